@@ -1,0 +1,15 @@
+"""What can go wrong for a user, and the exit code that says so."""
+
+from enum import IntEnum
+
+
+class ExitCode(IntEnum):
+    SUCCESS = 0
+    BER_MISSED = 1  # --max-ber missed, or no frame decoded
+    BAD_INPUT = 2
+    RADIO_FAULT = 3
+    INTERRUPTED = 130
+
+
+class InputError(ValueError):
+    """A lab file, flag or data file that cannot be used. Names the cause and the fix."""

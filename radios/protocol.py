@@ -1,0 +1,95 @@
+"""What the pipeline needs from radios, whether they are real, emulated or software."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Samples as the converters hold them: (samples, antennas, 2), I then Q, from -2048 to 2047.
+Words = NDArray[np.int16]
+FULL_SCALE = 2048
+
+Side = Literal["bcu", "user"]
+
+
+class RadioError(RuntimeError):
+    """A radio does not answer or does not behave. Names the radio and the fix."""
+
+
+class RadioSettingError(ValueError):
+    """A radio cannot do what the lab asks of it. Names the radio, the value and the fix."""
+
+
+@dataclass(frozen=True)
+class RadioSpec:
+    """One radio of a lab."""
+
+    side: Side
+    group: int  # which BCU or user it belongs to
+    index: int  # its place within that group
+    antennas: int
+    uri: str | None = None
+    model: str | None = None  # "pluto", "ad9361" or "fmcomms5"; None takes what answers
+
+    @property
+    def name(self) -> str:
+        return f"{self.side}[{self.group}].radios[{self.index}]"
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The RF settings that all radios share."""
+
+    center_frequency_hz: float
+    sample_rate_hz: float
+    bandwidth_hz: float
+    tx_gain_db: float
+    rx_gain_db: float
+
+
+@dataclass(frozen=True)
+class RadioStatus:
+    """What a radio really took, and what has happened to its streams."""
+
+    name: str
+    tuning: Tuning
+    underflows: int = 0
+    overflows: int = 0
+
+
+class Radio(Protocol):
+    """One gapless stream each way. Each stream starts at a time that nobody knows."""
+
+    @property
+    def spec(self) -> RadioSpec: ...
+
+    def write(self, words: Words) -> None:
+        """Queue any number of samples behind those written before. The radio keeps `words`."""
+
+    def read(self, samples: int) -> Words:
+        """Wait for the next `samples` received samples."""
+
+    def status(self) -> RadioStatus: ...
+
+
+class Testbed(Protocol):
+    """Open radios. A backend yields one from a context manager, and mutes them all on leaving.
+
+    BCU radios transmit and user radios receive; with an uplink, all of them do both. One thread
+    drives them in rounds: it writes about as many samples to each transmitter as it then reads
+    from each receiver, having first written `lead_samples` ahead.
+    """
+
+    @property
+    def radios(self) -> Sequence[Radio]:
+        """In the order of the specs that they were opened from."""
+
+    @property
+    def lead_samples(self) -> int:
+        """How far writing must stay ahead of reading for no transmitter to run dry."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """What the user should know about these radios, in sentences."""
