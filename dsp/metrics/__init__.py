@@ -1,0 +1,1 @@
+"""Error rates: counted, and in theory."""

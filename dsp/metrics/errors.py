@@ -1,0 +1,83 @@
+"""A bit error rate with an interval that allows for errors coming in bursts."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+TAIL = 0.025  # on each side of a 95 % interval
+
+
+@dataclass
+class ErrorTally:
+    """Bit errors counted in independent clusters, such as frames or channel draws.
+
+    Errors within a cluster may depend on one another in any way. Only integer sums are kept, so
+    memory is constant and the order of adding and merging changes nothing.
+    """
+
+    clusters: int = 0
+    bits: int = 0
+    bit_errors: int = 0
+    bits_squared: int = 0
+    errors_squared: int = 0
+    bits_times_errors: int = 0
+
+    def add(self, bits: ArrayLike, bit_errors: ArrayLike) -> None:
+        """Count one cluster, or one for each element of the broadcast arrays."""
+        sizes, errors = np.broadcast_arrays(bits, bit_errors)
+        if np.any(errors < 0) or np.any(errors > sizes):
+            raise ValueError(f"bit_errors must lie between 0 and bits ({bits}), not {bit_errors}.")
+        # Python's integers, because the squares may pass 2**63.
+        for size, wrong in zip(map(int, sizes.flat), map(int, errors.flat), strict=True):
+            self.clusters += size > 0
+            self.bits += size
+            self.bit_errors += wrong
+            self.bits_squared += size * size
+            self.errors_squared += wrong * wrong
+            self.bits_times_errors += size * wrong
+
+    def __add__(self, other: "ErrorTally") -> "ErrorTally":
+        """The tally of the clusters of both."""
+        return ErrorTally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    @property
+    def ber(self) -> float | None:
+        """The bit error rate, or None if no bits were counted."""
+        return self.bit_errors / self.bits if self.bits else None
+
+    def interval(self) -> tuple[float, float]:
+        """A 95 % interval of the bit error rate; (0, 1) if no bits were counted.
+
+        It is the Clopper-Pearson interval of as many independent bits as would give the spread
+        seen between clusters (Korn and Graubard's method). No errors show no bursts, so then
+        the upper bound is that of independent bits, about 3.7 / bits.
+        """
+        from scipy.special import betaincinv
+
+        if not self.bits:
+            return 0.0, 1.0
+        burst = self.burst_size()
+        wrong, right = self.bit_errors / burst, (self.bits - self.bit_errors) / burst
+        low = betaincinv(wrong, right + 1, TAIL) if wrong else 0.0
+        high = betaincinv(wrong + 1, right, 1 - TAIL) if right else 1.0
+        return float(low), float(high)
+
+    def burst_size(self) -> float:
+        """How many errors count as one independent event: from 1 up to all of them."""
+        from scipy.special import ndtri, stdtrit
+
+        bits, errors = self.bits, self.bit_errors
+        single_burst = max(1, min(errors, bits - errors))
+        if self.clusters < 2 or single_burst == 1:
+            return single_burst
+        # bits² · Σ (errors of a cluster − BER · its bits)², exactly.
+        scatter = (
+            self.errors_squared * bits**2
+            - 2 * self.bits_times_errors * bits * errors
+            + self.bits_squared * errors**2
+        )
+        over_binomial = scatter / (bits * errors * (bits - errors))
+        degrees = self.clusters - 1
+        few_clusters = self.clusters / degrees * (stdtrit(degrees, TAIL) / ndtri(TAIL)) ** 2
+        return float(np.clip(over_binomial * few_clusters, 1, single_burst))
