@@ -1,0 +1,32 @@
+"""Experiments with decentralized massive MU-MIMO: `hil.run(hil.load_lab("lab.toml"))`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hil.errors import InputError
+    from hil.lab import Lab, load_lab
+    from hil.link import Result, run
+
+__all__ = ["InputError", "Lab", "Result", "load_lab", "run"]
+
+# Imported on first use, so that `hil --help` loads neither NumPy nor Numba. No submodule may
+# share a name with an entry: importing it would put the module in the entry's place.
+_MODULE_OF = {
+    "InputError": "hil.errors",
+    "Lab": "hil.lab",
+    "Result": "hil.link",
+    "load_lab": "hil.lab",
+    "run": "hil.link",
+}
+
+if not TYPE_CHECKING:  # a type checker would take any misspelled name for an attribute
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'hil' has no attribute {name!r}")
+        return getattr(import_module(_MODULE_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,102 @@
+"""The table [air]: the channel and the radio faults of the loopback and the emulated radios."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from hil.lab.readers import (
+    ChoiceOrFile,
+    LargestOrEach,
+    OmissibleLevel,
+    Quantity,
+    Switch,
+    Whole,
+)
+from hil.lab.sections import SNR
+from hil.lab.table import Table
+from hil.lab.units import DBFS, DECIBELS, DEGREES, METRES, PPM, SECONDS, SLOW_HERTZ
+
+CHANNEL = ChoiceOrFile(
+    ("indoor", "rayleigh", "umi"),
+    pattern=r".+\.(npz|npy|mat)",
+    example="a .npz, .npy or .mat file",
+)
+MAX_CLOCK_PPM = 1000  # a Pluto's crystal is within 25
+
+
+def _fault(description: str, *, typical: object, off: object) -> Any:
+    """A key that, unless the lab sets it, follows `faults`."""
+    return Field(
+        default_factory=lambda air: typical if air.get("faults", True) else off,
+        description=description,
+    )
+
+
+class Air(Table):
+    """The channel and the radio faults, for the loopback and the emulated radios."""
+
+    channel: Annotated[str, CHANNEL] = Field(default="indoor", description="Channel model")
+    snr_db: Annotated[float, SNR] = Field(
+        default=30.0,
+        description="Total transmit power over the noise of a receive antenna, per subcarrier, "
+        "at a mean channel gain of 1",
+    )
+    doppler_hz: Annotated[float, Quantity(SLOW_HERTZ, 0, 10e3)] = Field(
+        default=0.05, description="How fast the channel ages"
+    )
+    taps: Annotated[int, Whole(1, 1024)] = Field(
+        default=12, description="Length of a rayleigh channel in samples"
+    )
+    delay_spread: Annotated[float, Quantity(SECONDS, 0, 10e-6)] = Field(
+        default=300e-9, description="Rms delay spread of an indoor channel"
+    )
+    array_rows: Annotated[int, Whole(1, 64)] = Field(
+        default=2, description="Rows of each BCU's panel in umi"
+    )
+    bcu_spacing_m: Annotated[float, Quantity(METRES, 0, 1000)] = Field(
+        default=0.0, description="Gap between the BCUs' panels in umi"
+    )
+    line_of_sight: Annotated[bool, Switch()] = Field(
+        default=False, description="Whether users see the array in umi"
+    )
+    faults: Annotated[bool, Switch()] = Field(
+        default=True, description="false switches off each fault below that the lab does not set"
+    )
+    start_delay: Annotated[float, Quantity(SECONDS, 0, 0.1)] = _fault(
+        "Largest delay with which a radio starts", typical=5e-3, off=0.0
+    )
+    lo_phase: Annotated[bool, Switch()] = _fault(
+        "Give each radio's oscillator a random phase", typical=True, off=False
+    )
+    user_clock_ppm: Annotated[
+        float | tuple[float, ...], LargestOrEach(PPM, MAX_CLOCK_PPM, "user")
+    ] = _fault("Largest error of a user's clock", typical=25.0, off=0.0)
+    bcu_clock_ppm: Annotated[
+        float | tuple[float, ...], LargestOrEach(PPM, MAX_CLOCK_PPM, "BCU")
+    ] = _fault("Largest error of a BCU's clock; 0 is a shared reference", typical=0.0, off=0.0)
+    phase_noise_deg: Annotated[float, Quantity(DEGREES, 0, 90)] = _fault(
+        "Rms phase noise", typical=0.5, off=0.0
+    )
+    iq_imbalance_db: Annotated[float, Quantity(DECIBELS, 0, 6)] = _fault(
+        "Gain error between I and Q", typical=0.05, off=0.0
+    )
+    iq_imbalance_deg: Annotated[float, Quantity(DEGREES, 0, 45)] = _fault(
+        "Phase error between I and Q", typical=0.3, off=0.0
+    )
+    dc_offset_dbfs: Annotated[float | None, OmissibleLevel(Quantity(DBFS, -200, 0), "off")] = (
+        _fault("DC offset", typical=-60.0, off=None)
+    )
+    chain_mismatch_db: Annotated[float, Quantity(DECIBELS, 0, 20)] = _fault(
+        "Rms gain spread of the transmit and receive chains", typical=1.0, off=0.0
+    )
+    converter_bits: Annotated[int, Whole(4, 12)] = _fault(
+        "Resolution of the converters", typical=12, off=12
+    )
+
+    @property
+    def channel_is_file(self) -> bool:
+        return self.channel not in CHANNEL.names
+
+    def fault_levels(self) -> dict[str, Any]:
+        """The value in force of every fault, by key. A `dc_offset_dbfs` of None is off."""
+        return {name: value for name, value in self if self.is_derived(name)}

@@ -1,0 +1,79 @@
+"""The rules that tie one table of a lab to another."""
+
+from collections.abc import Sequence
+
+from hil.errors import InputError
+from hil.lab.addresses import identity
+from hil.lab.air import Air
+from hil.lab.limits import MAX_ARRAY_ANTENNAS, MAX_BCUS, MAX_USER_ANTENNAS, MAX_USERS
+from hil.lab.stations import Station
+from radios.protocol import RadioSpec
+
+
+class GeometryError(InputError):
+    """More streams than antennas to carry them. A sweep reports such a point and goes on."""
+
+
+def check_sizes(bcus: Sequence[Station], users: Sequence[Station]) -> None:
+    """Counts without expanding, so that an absurd lab is refused at once."""
+    for key, what, found, limit in (
+        ("bcu.count", "BCUs", sum(bcu.count for bcu in bcus), MAX_BCUS),
+        ("user.count", "users", sum(user.count for user in users), MAX_USERS),
+        (
+            "bcu.antennas",
+            "BCU antennas",
+            sum(b.count * b.antennas for b in bcus),
+            MAX_ARRAY_ANTENNAS,
+        ),
+        ("user.antennas", "antennas on a user", max(u.antennas for u in users), MAX_USER_ANTENNAS),
+    ):
+        if found > limit:
+            raise InputError(f"{key}: the lab has {found} {what}, and the limit is {limit}.")
+    if len(sizes := sorted({user.antennas for user in users})) > 1:
+        raise InputError(
+            f"user.antennas: users have {' and '.join(map(str, sizes))} antennas, "
+            "but all must have the same number."
+        )
+
+
+def check_geometry(array_antennas: int, users: int, user_antennas: int, streams: int) -> None:
+    if streams > user_antennas:
+        raise GeometryError(
+            f"link.streams_per_user = {streams}: must be at most user.antennas = {user_antennas}. "
+            "Send fewer streams, or give the users more antennas."
+        )
+    if users * streams > array_antennas:
+        raise GeometryError(
+            f"user.count = {users} and link.streams_per_user = {streams} make {users * streams} "
+            f"streams, but the BCUs have {array_antennas} antennas in all and can send at most "
+            "as many. Lower one of them, or raise bcu.antennas."
+        )
+
+
+def check_clock_lists(air: Air, bcus: int, users: int) -> None:
+    for side, clocks, count in (
+        ("bcu", air.bcu_clock_ppm, bcus),
+        ("user", air.user_clock_ppm, users),
+    ):
+        if isinstance(clocks, tuple) and len(clocks) != count:
+            raise InputError(
+                f"air.{side}_clock_ppm lists {len(clocks)} values, but {side}.count is {count}. "
+                "List one for each, or give one number as the largest error."
+            )
+
+
+def check_addresses(specs: Sequence[RadioSpec], *, required: bool) -> None:
+    owners: dict[str, RadioSpec] = {}
+    for spec in specs:
+        if spec.uri is None:
+            if required:
+                raise InputError(
+                    f'backend = "iio" needs a uri for every radio, and {spec.name} has none. Write '
+                    f'radios = [{{ uri = "ip:HOST", antennas = {spec.antennas} }}] under '
+                    f"[[{spec.side}]], or let `hil emulate` write a lab with virtual radios."
+                )
+        elif (owner := owners.setdefault(identity(spec.uri), spec)) is not spec:
+            raise InputError(
+                f'{spec.name}.uri = "{spec.uri}": is already the address of {owner.name}. '
+                "Each radio needs its own."
+            )

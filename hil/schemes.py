@@ -1,0 +1,70 @@
+"""The precoding scheme that a lab names: one of ours, or a function in the user's own file."""
+
+import hashlib
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from hil.errors import InputError
+from hil.lab import Lab
+from hil.lab.sections import SCHEME
+
+
+def resolve_scheme(lab: Lab) -> str | Callable[..., Any]:
+    """The name of a built-in scheme, or the user's function.
+
+    This runs the user's file, and nothing else does: never call it on the lab of a recording.
+    """
+    scheme = lab.link.scheme
+    if scheme in SCHEME.names:
+        return scheme
+    file, _, name = scheme.rpartition(":")
+    try:
+        return _function_of(_import(Path(file)), name)
+    except InputError as error:
+        raise InputError(f'link.scheme = "{scheme}": {error}') from error.__cause__
+
+
+def _import(path: Path) -> ModuleType:
+    """Runs each version of a file once, so that a sweep compiles the user's kernels once."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"cannot read the file: {error.strerror}. A path in a lab file counts from that file."
+        ) from None
+    name = f"hil_scheme_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:16]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    module = sys.modules[name] = ModuleType(name)  # dataclasses and pickle look it up there
+    module.__file__ = str(path)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except BaseException as error:
+        del sys.modules[name]
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        raise InputError(_describe_failure(error, path)) from error
+    return module
+
+
+def _describe_failure(error: BaseException, path: Path) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+    place = f" in line {lines[-1]}" if lines else ""
+    return f"the file fails{place} with {type(error).__name__}: {error}"
+
+
+def _function_of(module: ModuleType, name: str) -> Callable[..., Any]:
+    if callable(function := getattr(module, name, None)):
+        return function
+    defined = [
+        name
+        for name, value in vars(module).items()
+        if callable(value) and getattr(value, "__module__", None) == module.__name__
+    ]
+    raise InputError(f"the file has no function {name}. It defines {', '.join(defined) or 'none'}.")
