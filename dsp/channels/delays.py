@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-# A 12-tap Kaiser-windowed sinc is within 1 % of a true delay over 78 % of the sample rate.
+# A 12-tap Kaiser-windowed sinc is within 1.5 % of a true delay over 78 % of the sample rate.
 HALF_WIDTH = 6
 KAISER_BETA = 4.2
 LEAD_SAMPLES = HALF_WIDTH - 1

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from dsp.channels.delays import LEAD_SAMPLES, delay_taps
 from dsp.channels.fading import FadingChannel, jakes_components, jakes_shifts_hz
 
-INDOOR_DELAY_SPREAD_S = 150e-9  # a hall: selective even over 1.5 MHz
-# In delay spreads. The last path is 26 dB under the first.
+# In time constants of the decay. The last echo is 26 dB under the first.
 INDOOR_PATH_DELAYS = np.arange(13) / 2
 INDOOR_DIRECT_SHARE = 0.25  # of the power: a Rice factor of −5 dB
 INDOOR_CORRELATION = 0.3  # between neighbouring antennas of one BCU or one user
@@ -38,11 +37,10 @@ def indoor(
     bcu_sizes: Sequence[int],
     sample_rate_hz: float,
     *,
-    delay_spread_s: float = INDOOR_DELAY_SPREAD_S,
-    line_of_sight: bool = True,
+    delay_spread_s: float,
     doppler_hz: float = 0.0,
 ) -> FadingChannel:
-    """A direct path and echoes that decay with `delay_spread_s`, scaled to a mean gain of 1."""
+    """A direct path and decaying echoes, of rms `delay_spread_s` and a mean gain of exactly 1."""
     direct = np.hstack([_direct_paths(rng, users, user_antennas, size) for size in bcu_sizes])
     links_db = rng.uniform(-1, 1, (users, len(bcu_sizes))) * INDOOR_LINK_RANGE_DB
     links = (10 ** (links_db / 20)).repeat(user_antennas, 0).repeat(bcu_sizes, 1)
@@ -50,10 +48,11 @@ def indoor(
     echoes = jakes_components(rng, (INDOOR_PATH_DELAYS.size, *direct.shape), doppler_hz)
     _correlate_neighbours(echoes.swapaxes(-1, -2), [user_antennas] * users)
     _correlate_neighbours(echoes, bcu_sizes)
-    direct_share = INDOOR_DIRECT_SHARE if line_of_sight else 0.0
     powers = np.exp(-INDOOR_PATH_DELAYS)
-    powers *= (1 - direct_share) / powers.sum()
-    filters = delay_taps(INDOOR_PATH_DELAYS * delay_spread_s * sample_rate_hz) * np.sqrt(powers)
+    powers *= (1 - INDOOR_DIRECT_SHARE) / powers.sum()
+    spread = np.sqrt(powers @ INDOOR_PATH_DELAYS**2 - (powers @ INDOOR_PATH_DELAYS) ** 2)
+    delays_samples = INDOOR_PATH_DELAYS / spread * delay_spread_s * sample_rate_hz
+    filters = delay_taps(delays_samples) * np.sqrt(powers)
     components = filters.astype(np.complex64) @ echoes.reshape(*echoes.shape[:2], -1)
     components = components.reshape(len(echoes), -1, *direct.shape)
 
@@ -61,7 +60,7 @@ def indoor(
     if doppler_hz:  # the direct path stands still, so it needs a sinusoid of its own
         components = np.concatenate([np.zeros_like(components[:1]), components])
         shifts_hz = np.append(0.0, shifts_hz)
-    components[0, LEAD_SAMPLES] += np.sqrt(direct_share) * direct
+    components[0, LEAD_SAMPLES] += np.sqrt(INDOOR_DIRECT_SHARE) * direct
     components *= links.astype(np.float32)
     return FadingChannel(components, shifts_hz, doppler_hz, LEAD_SAMPLES).scaled_to_unit_gain()
 
