@@ -1,0 +1,1 @@
+"""Sample streams: buffering, mixing, and resampling between two nearly equal clocks."""

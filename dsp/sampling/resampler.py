@@ -1,0 +1,100 @@
+"""Band-limited interpolation between two clocks that differ by parts per million."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.jit import kernel
+from dsp.sampling.buffer import StreamBuffer
+
+TAPS = 32  # with the window below, errors stay under -60 dB up to 7/8 of the band
+KAISER_BETA = 6.2
+PHASES = 2048  # rounding to the nearest costs -72 dB
+# One filter serves this many outputs, which turns the work into a plain vectorized FIR. At
+# 100 ppm the delay is then wrong by at most 0.0016 samples.
+CHUNK = 32
+REACH = TAPS // 2 + 2  # input samples needed on each side of the first and last position
+
+
+def interpolate(
+    samples: NDArray[np.complex64], position: float, step: float, count: int
+) -> NDArray[np.complex64]:
+    """Return (antennas, count): `samples` (antennas, n) at `position + i·step`.
+
+    `step` is within 0.1 % of 1, and `REACH` samples must lie beyond both ends.
+    """
+    if position < REACH - 1 or position + (count - 1) * step + REACH > samples.shape[1] + 1:
+        raise ValueError(f"interpolation needs {REACH} samples beyond both ends")
+    result = np.empty((len(samples), count), np.complex64)
+    for source, target in zip(samples, result, strict=True):
+        _filter(source.view(np.float32), position, step, _filter_bank(), target.view(np.float32))
+    return result
+
+
+class Resampler:
+    """Resamples a stream of shape (antennas, samples), without delaying it."""
+
+    def __init__(self, antennas: int) -> None:
+        self._buffer = StreamBuffer(antennas)
+        self._index = 0  # the next output lies at this input sample plus `_fraction`
+        self._fraction = 0.0
+
+    def write(self, samples: NDArray[np.complex64]) -> None:
+        self._buffer.append(samples)
+
+    def missing(self, count: int, step: float) -> int:
+        """How many more inputs `count` outputs need."""
+        return max(0, self._index + self._span(count, step) - self._buffer.end)
+
+    def available(self, step: float) -> int:
+        """How many outputs the inputs so far allow."""
+        return max(0, int((self._buffer.end - self._index - REACH - 1 - self._fraction) / step))
+
+    def read(self, count: int, step: float) -> NDArray[np.complex64]:
+        """Return the next `count` outputs, `step` input samples apart."""
+        if step == 1 and self._fraction == 0:
+            result = self._buffer.window(self._index, self._index + count).copy()
+        else:
+            window = self._buffer.window(self._index - REACH, self._index + self._span(count, step))
+            result = interpolate(window, REACH + self._fraction, step, count)
+        whole, self._fraction = divmod(self._fraction + count * step, 1)
+        self._index += int(whole)
+        self._buffer.discard_before(self._index - REACH)
+        return result
+
+    def _span(self, count: int, step: float) -> int:
+        return int(self._fraction + count * step) + REACH + 1
+
+
+@cache
+def _filter_bank() -> NDArray[np.float32]:
+    """Return (PHASES + 1, TAPS): windowed sincs for delays from 0 to 1 sample."""
+    distance = np.arange(TAPS) - (TAPS // 2 - 1) - np.linspace(0, 1, PHASES + 1)[:, None]
+    window = np.i0(KAISER_BETA * np.sqrt(1 - (distance / (TAPS / 2)) ** 2)) / np.i0(KAISER_BETA)
+    return (np.sinc(distance) * window).astype(np.float32)
+
+
+@kernel
+def _filter(
+    source: NDArray[np.float32],
+    position: float,
+    step: float,
+    bank: NDArray[np.float32],
+    target: NDArray[np.float32],
+) -> None:
+    """`source` and `target` hold I and Q interleaved, and real taps treat both alike."""
+    count = len(target) // 2
+    for first in range(0, count, CHUNK):
+        length = min(CHUNK, count - first)
+        middle = (length - 1) / 2
+        start = position + (first + middle) * step - middle
+        whole = int(start)
+        taps = bank[int((start - whole) * PHASES + 0.5)]
+        inputs = source[2 * (whole - (TAPS // 2 - 1)) :]
+        outputs = target[2 * first :]
+        for n in range(2 * length):
+            total = np.float32(0)
+            for tap in range(TAPS):
+                total += taps[tap] * inputs[n + 2 * tap]
+            outputs[n] = total

@@ -1,0 +1,163 @@
+"""The air between all radios of a lab."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radios.air.impairments import Impairments
+from radios.air.propagation import Propagation, Signal
+from radios.air.radio import AirRadio
+from radios.protocol import RadioSpec, Side, Tuning
+
+LONGEST_STEP = 8192  # samples; bounds the memory that hundreds of antennas need
+SHORTEST_HOLD = 256  # samples for which a fading channel stands still, at least
+HOLD_CYCLES = 1 / 720  # of the Doppler frequency: half a degree between two updates
+AIR_STREAM = 0xA12  # keeps the air's random numbers apart from others of the same seed
+
+
+class Channel(Protocol):
+    @property
+    def doppler_hz(self) -> float: ...
+
+    def taps(self, time_s: float) -> Signal:
+        """Return (taps, user antennas, BCU antennas), at the sample rate."""
+
+
+class Air:
+    """Carries BCUs to users and, over the same channel, users to BCUs.
+
+    Time is counted in samples of a perfect clock. A radio also hears a little of its own
+    transmitter, but nothing of the other radios on its side.
+    """
+
+    def __init__(
+        self,
+        specs: Sequence[RadioSpec],
+        tuning: Tuning,
+        channel: Channel,
+        impairments: Impairments,
+        seed: int,
+    ) -> None:
+        self.tuning = tuning
+        self.channel = channel
+        self.impairments = impairments
+        self.time = 0
+        clock_rng, delay_rng, *radio_rngs = np.random.default_rng([seed, AIR_STREAM]).spawn(
+            2 + len(specs)
+        )
+        self._rows = _antenna_rows(specs)
+        expected = _expected_powers(specs, self._rows, channel.taps(0.0), impairments)
+        self.radios = [
+            AirRadio(spec, tuning, impairments, power, rng)
+            for spec, power, rng in zip(specs, expected, radio_rngs, strict=True)
+        ]
+        self._set_clocks("user", impairments.user_clock_ppm, clock_rng)
+        self._set_clocks("bcu", impairments.bcu_clock_ppm, clock_rng)
+
+        longest = round(impairments.start_delay_s * tuning.sample_rate_hz)
+        # (radios, 2): samples by which each transmit and each receive stream starts late.
+        self.start_delays = delay_rng.integers(0, longest + 1, (len(specs), 2))
+
+        self._towards = {
+            "user": Propagation(channel.taps),
+            "bcu": Propagation(lambda time_s: channel.taps(time_s).swapaxes(1, 2)),
+        }
+        self._hold = 1 << 62
+        if channel.doppler_hz:
+            hold = HOLD_CYCLES * tuning.sample_rate_hz / channel.doppler_hz
+            self._hold = int(min(max(SHORTEST_HOLD, hold), self._hold))
+
+    def advance(self, samples: int) -> None:
+        """Move time on: ask every source for its words, and give every sink its own."""
+        end = self.time + samples
+        while self.time < end:
+            step = min(end - self.time, LONGEST_STEP, self._hold - self.time % self._hold)
+            self._step(step)
+            self.time += step
+
+    def side(self, side: Side) -> list[AirRadio]:
+        return [radio for radio in self.radios if radio.spec.side == side]
+
+    def _step(self, samples: int) -> None:
+        carrier_hz = self._carrier_hz()
+        sent = {radio.spec: radio.transmit(samples, carrier_hz) for radio in self.radios}
+        for sending, receiving in _DIRECTIONS:
+            listeners = [radio for radio in self.side(receiving) if radio.sink is not None]
+            if not listeners:
+                continue
+            arriving = self._propagate([radio.spec for radio in self.side(sending)], sent, samples)
+            for radio in listeners:
+                if arriving is None:
+                    signal = np.zeros((radio.spec.antennas, samples), np.complex64)
+                else:
+                    signal = arriving[self._rows[radio.spec]]
+                if (own := sent[radio.spec]) is not None:
+                    signal = signal + radio.self_leakage * own
+                radio.receive(signal, carrier_hz)
+
+    def _propagate(
+        self, senders: list[RadioSpec], sent: dict[RadioSpec, Signal | None], samples: int
+    ) -> Signal | None:
+        if all(sent[spec] is None for spec in senders):
+            return None
+        signal = np.zeros((self._rows[senders[-1]].stop, samples), np.complex64)
+        for spec in senders:
+            if (own := sent[spec]) is not None:
+                signal[self._rows[spec]] = own
+        held_s = (self.time - self.time % self._hold) / self.tuning.sample_rate_hz
+        return self._towards["user" if senders[0].side == "bcu" else "bcu"].apply(signal, held_s)
+
+    def _carrier_hz(self) -> float:
+        """The band that the air models: that of the loudest transmitter which a listener hears."""
+        tuned = {radio.rx_lo_hz: radio for radio in self.radios if radio.sink is not None}
+        heard = [
+            radio
+            for radio in self.radios
+            if radio.tx_lo_on
+            and radio.source is not None
+            and any(listener.in_band(lo_hz, radio.tx_lo_hz) for lo_hz, listener in tuned.items())
+        ]
+        if not heard:
+            return next(iter(tuned), self.tuning.center_frequency_hz)
+        if len({radio.tx_lo_hz for radio in heard}) == 1:
+            return heard[0].tx_lo_hz
+        return max(heard, key=lambda radio: np.max(radio.tx_gain_db)).tx_lo_hz
+
+    def _set_clocks(
+        self, side: Side, setting: float | tuple[float, ...], rng: np.random.Generator
+    ) -> None:
+        """The radios of one user, or of one BCU, share a clock."""
+        radios = self.side(side)
+        groups = 1 + max((radio.spec.group for radio in radios), default=-1)
+        drawn = rng.uniform(-1, 1, groups)
+        offsets_ppm = setting if isinstance(setting, tuple) else setting * drawn
+        for radio in radios:
+            radio.clock_ppm = float(offsets_ppm[radio.spec.group])
+
+
+_DIRECTIONS: tuple[tuple[Side, Side], ...] = (("bcu", "user"), ("user", "bcu"))
+
+
+def _antenna_rows(specs: Sequence[RadioSpec]) -> dict[RadioSpec, slice]:
+    """Where each radio's antennas lie among those of its side."""
+    rows, used = {}, {"bcu": 0, "user": 0}
+    for spec in specs:
+        rows[spec] = slice(used[spec.side], used[spec.side] + spec.antennas)
+        used[spec.side] += spec.antennas
+    return rows
+
+
+def _expected_powers(
+    specs: Sequence[RadioSpec],
+    rows: dict[RadioSpec, slice],
+    taps: NDArray[np.complex64],
+    impairments: Impairments,
+) -> list[float]:
+    """The signal power at each radio's antennas, with a user's share of the array gain."""
+    gains = (np.abs(taps).astype(np.float64) ** 2).sum(axis=0) * impairments.antenna_power
+    users = len({spec.group for spec in specs if spec.side == "user"})
+    array_gain = max(1, gains.shape[1] / max(users, 1))
+    powers = {"user": gains.sum(axis=1) * array_gain, "bcu": gains.sum(axis=0)}
+    return [float(powers[spec.side][rows[spec]].mean()) for spec in specs]

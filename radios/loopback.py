@@ -1,0 +1,110 @@
+"""Radios made of software alone, on the software air."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radios.air import Air, AirRadio
+from radios.air.medium import LONGEST_STEP
+from radios.protocol import RadioSpec, RadioStatus, Words
+
+CLOCK_SLACK = 256  # samples of lead for the resamplers' reach and for clocks that differ
+
+
+class Loopback:
+    """A `Testbed` whose time moves only when a receiver is read, so every run is the same."""
+
+    warnings: Sequence[str] = ()
+
+    def __init__(self, air: Air, *, uplink: bool = False) -> None:
+        self._air = air
+        self.radios = [
+            LoopbackRadio(air, radio, delays, uplink)
+            for radio, delays in zip(air.radios, air.start_delays, strict=True)
+        ]
+        # Not the drawn delays but their limit, which tells the pipeline nothing of them.
+        longest_delay = round(air.impairments.start_delay_s * air.tuning.sample_rate_hz)
+        self.lead_samples = longest_delay + LONGEST_STEP + CLOCK_SLACK
+
+    def true_channel(
+        self, frequencies: NDArray[np.float64], shifts: NDArray[np.int64]
+    ) -> NDArray[np.complex64]:
+        """Return (frequencies, user antennas, BCU antennas), from converter to converter.
+
+        Only `csi = "perfect"` may ask. `frequencies` are in cycles per sample, and `shifts` are
+        the samples of silence that the pipeline has put into each BCU radio's stream.
+        """
+        air = self._air
+        senders = air.side("bcu")
+        delays = air.start_delays[[radio.spec.side == "bcu" for radio in air.radios], 0] + shifts
+        delays = np.repeat(delays - delays.min(), [radio.spec.antennas for radio in senders])
+        transmit = np.concatenate(
+            [radio.tx_chains.gain * np.exp(1j * radio.tx_lo.phase_rad) for radio in senders]
+        ) * np.exp(-2j * np.pi * np.outer(frequencies, delays))
+
+        taps = air.channel.taps(air.time / air.tuning.sample_rate_hz)
+        fourier = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(len(taps))))
+        response = np.tensordot(fourier.astype(np.complex64), taps, axes=1)
+        return response * transmit[:, None, :].astype(np.complex64)
+
+
+class LoopbackRadio:
+    def __init__(self, air: Air, radio: AirRadio, delays: NDArray[np.int64], uplink: bool) -> None:
+        self._air = air
+        self.spec: RadioSpec = radio.spec
+        self._to_send, self._received = _WordQueue(), _WordQueue()
+        self._to_send.put(self._silence(int(delays[0])))
+        self._unheard = int(delays[1])  # what arrives before the receive stream starts
+        self._underflows = 0
+        radio.tx_lo_on = uplink or self.spec.side == "bcu"
+        if radio.tx_lo_on:
+            radio.source = self._next_words
+        if uplink or self.spec.side == "user":
+            radio.sink = self._received.put
+
+    def write(self, words: Words) -> None:
+        self._to_send.put(words)
+
+    def read(self, samples: int) -> Words:
+        while self._received.length < self._unheard + samples:
+            self._air.advance(LONGEST_STEP)
+        words = self._received.take(self._unheard + samples, self._silence(0))[self._unheard :]
+        self._unheard = 0
+        return words
+
+    def status(self) -> RadioStatus:
+        return RadioStatus(self.spec.name, self._air.tuning, underflows=self._underflows)
+
+    def _next_words(self, samples: int) -> Words:
+        if samples > self._to_send.length:
+            self._underflows += 1
+            self._to_send.put(self._silence(samples - self._to_send.length))
+        return self._to_send.take(samples, self._silence(0))
+
+    def _silence(self, samples: int) -> Words:
+        return np.zeros((samples, self.spec.antennas, 2), np.int16)
+
+
+class _WordQueue:
+    """First in, first out, in pieces of any length."""
+
+    def __init__(self) -> None:
+        self._pieces: deque[Words] = deque()
+        self.length = 0
+
+    def put(self, words: Words) -> None:
+        self._pieces.append(words)
+        self.length += len(words)
+
+    def take(self, samples: int, empty: Words) -> Words:
+        self.length -= samples
+        taken = [empty]
+        while samples:
+            piece = self._pieces.popleft()
+            if len(piece) > samples:
+                self._pieces.appendleft(piece[samples:])
+            taken.append(piece[:samples])
+            samples -= len(taken[-1])
+        return np.concatenate(taken)
