@@ -1,9 +1,5 @@
 """The one place where errors, signals and warnings become messages and exit codes."""
 
-import signal
-import sys
-import threading
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,27 +7,25 @@ from contextlib import contextmanager
 import typer
 
 from hil.cli.output import note
+from hil.cli.signals import signals_as_interrupts
 from hil.errors import ExitCode, InputError
-
-# A second Ctrl-C must not cut short the muting of the radios, yet must end a hung clean-up.
-CLEAN_UP_GRACE_S = 10.0
 
 
 @contextmanager
 def failures_as_exit_codes() -> Iterator[None]:
     """Any error not named here is a bug of ours, and keeps its traceback."""
-    with _signals_as_interrupts(), warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        try:
+    try:
+        with signals_as_interrupts(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             yield
-        except KeyboardInterrupt:
-            note("interrupted")
-            raise typer.Exit(ExitCode.INTERRUPTED) from None
-        except (ValueError, RuntimeError, OSError, MemoryError) as error:
-            if (code := _exit_code_of(error)) is None:
-                raise
-            note(f"error: {_describe(error)}")
-            raise typer.Exit(code) from None
+    except KeyboardInterrupt:
+        note("interrupted")
+        raise typer.Exit(ExitCode.INTERRUPTED) from None
+    except (ValueError, RuntimeError, OSError, MemoryError) as error:
+        if (code := _exit_code_of(error)) is None:
+            raise
+        note(f"error: {_describe(error)}")
+        raise typer.Exit(code) from None
 
 
 def _exit_code_of(error: Exception) -> ExitCode | None:
@@ -60,28 +54,3 @@ def _describe(error: Exception) -> str:
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     note(f"warning: {' '.join(str(message).split())}")
-
-
-@contextmanager
-def _signals_as_interrupts() -> Iterator[None]:
-    """SIGTERM and a closed terminal unwind as Ctrl-C does, so that every radio is muted."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    deaf_until = 0.0
-
-    def interrupt(*_: object) -> None:
-        nonlocal deaf_until
-        if time.monotonic() >= deaf_until:
-            deaf_until = time.monotonic() + CLEAN_UP_GRACE_S
-            raise KeyboardInterrupt
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
-        numbers.append(signal.SIGHUP)
-    previous = {number: signal.signal(number, interrupt) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -1,6 +1,8 @@
 """The dotted keys of a lab, such as `air.snr_db` and `bcu[1].antennas`."""
 
 import re
+from collections.abc import Sequence
+from typing import TypeVar
 
 from hil.errors import InputError
 from hil.lab.air import Air
@@ -10,6 +12,7 @@ from hil.lab.stations import RadioEntry, Station
 from hil.lab.table import Table
 
 KeyPath = tuple[str | int, ...]
+Member = TypeVar("Member")
 
 SIDES = ("bcu", "user")
 SECTIONS: dict[str, type[Table]] = {
@@ -25,7 +28,7 @@ _NAMES_IN_TABLE = {
     **{side: list(Station.model_fields) for side in SIDES},
     **{f"{side}.radios": list(RadioEntry.model_fields) for side in SIDES},
 }
-_INDEXED_KEY = re.compile(r"(bcu|user)(\[\d{1,6}\])?\.(count|antennas|radios(\[\d{1,6}\]\.\w+)?)")
+_STATION_KEY = re.compile(r"\w+(\.count|(\[\d+\])?\.(antennas|radios)|\[\d+\]\.radios\[\d+\]\.\w+)")
 _LONGEST_SHOWN = 80
 
 
@@ -39,7 +42,7 @@ def check_key(key: str) -> KeyPath:
         if isinstance(part, str) and part not in _NAMES_IN_TABLE.get(_table_of(path[:depth]), ()):
             raise InputError(describe_unknown(path[: depth + 1]))
     if path[0] in SIDES:
-        if not _INDEXED_KEY.fullmatch(key) or (isinstance(path[1], int) and "count" in path):
+        if not _STATION_KEY.fullmatch(key):
             raise InputError(
                 f"{key} cannot be set. Use {path[0]}.count, {path[0]}.antennas, "
                 f"{path[0]}[0].antennas, {path[0]}[0].radios or {path[0]}[0].radios[0].uri."
@@ -54,6 +57,16 @@ def check_key(key: str) -> KeyPath:
 def dotted(path: KeyPath) -> str:
     text = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
     return text.removeprefix(".")
+
+
+def member(members: Sequence[Member], path: KeyPath, depth: int) -> Member:
+    """The BCU, user or radio that the index `path[depth]` picks."""
+    if (index := int(path[depth])) >= len(members):
+        raise InputError(
+            f"{dotted(path)}: there is no {dotted(path[: depth + 1])}. "
+            f"The lab has {len(members)}, counted from 0."
+        )
+    return members[index]
 
 
 def describe_unknown(path: KeyPath) -> str:

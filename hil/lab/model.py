@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self, get_args
 
 import tomli_w
@@ -10,7 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 from hil.errors import InputError
 from hil.lab import checks
 from hil.lab.air import Air
-from hil.lab.keys import SECTIONS, SIDES, check_key
+from hil.lab.keys import SECTIONS, SIDES, check_key, member
 from hil.lab.limits import MAX_SEED
 from hil.lab.messages import as_input_error
 from hil.lab.readers import Choice, Whole
@@ -143,18 +144,17 @@ class Lab(Tables):
 
     def value_of(self, key: str) -> Any:
         """The value in force for a dotted key. `bcu.antennas` is that of the first BCU."""
-        first, *rest = check_key(key)
-        value = getattr(self, str(first))
-        if first in SIDES:
-            stations = one_by_one(value)
-            if rest == ["count"]:
-                return len(stations)
-            station = stations[int(rest.pop(0)) if isinstance(rest[0], int) else 0]
-            radios = [radio.model_dump() for radio in station.each_radio()]
-            value = {"antennas": station.antennas, "radios": radios}
-        for part in rest:
-            value = getattr(value, str(part)) if isinstance(value, Table) else value[part]
-        return value
+        path = check_key(key)
+        if path[0] not in SIDES:
+            return attrgetter(key)(self)
+        stations = one_by_one(getattr(self, str(path[0])))
+        if path[1] == "count":
+            return len(stations)
+        station = member(stations, path, 1) if isinstance(path[1], int) else stations[0]
+        radios = [radio.model_dump() for radio in station.each_radio()]
+        if "radios" in path[:-1]:
+            return member(radios, path, 3)[str(path[-1])]
+        return radios if path[-1] == "radios" else station.antennas
 
     def with_uris(self, uris: Sequence[str]) -> "Lab":
         """The same lab on the `iio` backend, with an address for each of `radio_specs()`."""

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ _SWITCH_WORDS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
 }
+NO_COMMAS = "Write numbers with a decimal point and no commas, and lists in [brackets]."
 _LONGEST_NAME = 64  # longer text is no misspelling, and slow to compare
 
 
@@ -68,9 +70,14 @@ class Quantity(Reader):
             self.refuse(self._forgotten_unit(value))
         return float(number)
 
+    def spelled(self, value: float) -> str | float:
+        """As "2.45 GHz" where the unit has multiples and no digit is lost."""
+        text = self.unit.format(value)
+        return text if len(self.unit.symbols) > 1 and self.unit.parse(text) == value else value
+
     def _how_to_write(self, value: object) -> str:
         if isinstance(value, str) and re.search(r"\d,\d", value):
-            return "Write numbers with a decimal point and no commas, and lists in [brackets]."
+            return NO_COMMAS
         symbols = ", ".join(self.unit.symbols)
         return f"Write a number, alone or with a unit ({symbols})." if symbols else ""
 
@@ -145,7 +152,7 @@ class Choice(Reader):
     def read(self, value: object) -> str:
         if not isinstance(value, str):
             self.refuse()
-        name = re.sub(r"[\s_\-‐-—]", "", value).lower()
+        name = re.sub(r"[\s_\-‐-—]", "", unicodedata.normalize("NFKC", value)).lower()
         name = self.synonyms.get(name, name)
         if name not in self.names:
             guess = closest(name, self.names)

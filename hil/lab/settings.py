@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hil.errors import InputError
-from hil.lab.keys import SIDES, KeyPath, check_key, dotted
+from hil.lab.keys import SIDES, KeyPath, check_key, dotted, member
 from hil.lab.limits import MAX_BCUS, MAX_USERS
 from hil.lab.messages import as_input_error, shown
 from hil.lab.paths import anchored
@@ -17,7 +17,7 @@ from hil.lab.stations import Station
 from hil.lab.syntax import parse_toml
 
 Settings = Mapping[str, Any] | Sequence[str]
-Tables = dict[str, Any]
+RawTable = dict[str, Any]
 
 _COUNT = {"bcu": Whole(1, MAX_BCUS), "user": Whole(1, MAX_USERS)}
 
@@ -49,7 +49,7 @@ def parse_settings(settings: Settings | None) -> dict[str, Any]:
     return values
 
 
-def apply_settings(tables: Tables, settings: Settings | None) -> Tables:
+def apply_settings(tables: RawTable, settings: Settings | None) -> RawTable:
     """A changed copy of well-formed `tables`. Paths count from the working directory."""
     tables = deepcopy(tables)
     changes = [(check_key(key), value) for key, value in parse_settings(settings).items()]
@@ -63,13 +63,13 @@ def apply_settings(tables: Tables, settings: Settings | None) -> Tables:
     return tables
 
 
-def _change_stations(tables: Sequence[Tables], path: KeyPath, value: object) -> list[Tables]:
+def _change_stations(tables: Sequence[RawTable], path: KeyPath, value: object) -> list[RawTable]:
     """An index counts BCUs or users, not tables: one table with count = 4 holds four."""
     stations = [deepcopy(table) | {"count": 1} for table in tables for _ in range(table["count"])]
     if path[1] == "count":
         stations = _recount(stations, str(path[0]), value)
     elif isinstance(path[1], int):
-        _change_station(_member(stations, path, 1), path, path[2:], value)
+        _change_station(member(stations, path, 1), path, path[2:], value)
     else:
         for station in stations:
             _change_station(station, path, path[1:], value)
@@ -78,7 +78,7 @@ def _change_stations(tables: Sequence[Tables], path: KeyPath, value: object) -> 
     return stations
 
 
-def _recount(stations: list[Tables], side: str, value: object) -> list[Tables]:
+def _recount(stations: list[RawTable], side: str, value: object) -> list[RawTable]:
     try:
         count = _COUNT[side].read(value)
     except ValueError as error:
@@ -93,7 +93,7 @@ def _recount(stations: list[Tables], side: str, value: object) -> list[Tables]:
     return [stations[0]] * count
 
 
-def _change_station(station: Tables, path: KeyPath, rest: KeyPath, value: object) -> None:
+def _change_station(station: RawTable, path: KeyPath, rest: KeyPath, value: object) -> None:
     if rest == ("antennas",):
         if _has_addresses(station):
             raise InputError(
@@ -104,11 +104,11 @@ def _change_station(station: Tables, path: KeyPath, rest: KeyPath, value: object
     elif rest == ("radios",):
         station.update(antennas=None, radios=value)
     else:
-        _member(_listed_radios(station), path, len(path) - 2)[str(rest[-1])] = value
+        member(_listed_radios(station), path, 3)[str(rest[-1])] = value
         station["antennas"] = None
 
 
-def _listed_radios(station: Tables) -> list[Tables]:
+def _listed_radios(station: RawTable) -> list[RawTable]:
     """The radios of a station, written out so that one of them can be changed."""
     try:
         radios = Station.model_validate(station).each_radio()
@@ -118,17 +118,8 @@ def _listed_radios(station: Tables) -> list[Tables]:
     return station["radios"]
 
 
-def _has_addresses(station: Tables) -> bool:
+def _has_addresses(station: RawTable) -> bool:
     radios = station.get("radios")
     return isinstance(radios, list | tuple) and any(
         not isinstance(radio, Mapping) or radio.get("uri") for radio in radios
     )
-
-
-def _member(members: list[Tables], path: KeyPath, depth: int) -> Tables:
-    if (index := int(path[depth])) >= len(members):
-        raise InputError(
-            f"{dotted(path)}: there is no {dotted(path[: depth + 1])}. "
-            f"The lab has {len(members)}, counted from 0."
-        )
-    return members[index]

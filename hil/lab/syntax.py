@@ -7,6 +7,7 @@ from typing import Any
 
 from hil.errors import InputError
 from hil.lab.limits import MAX_NESTING
+from hil.lab.readers import NO_COMMAS
 
 # UTF-32 goes first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -32,8 +33,8 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except UnicodeDecodeError:
-        raise InputError("is not a text file. A lab is TOML; `hil init` writes one.") from None
-    if "\0" in text:
+        text = None
+    if text is None or "\0" in text:
         raise InputError("is not a text file. A lab is TOML; `hil init` writes one.")
     # Old DOS editors end a file with Ctrl-Z.
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
@@ -86,6 +87,8 @@ def _describe_syntax_error(complaint: str, text: str) -> str:
 def _hint(line: str, reason: str) -> str:
     if re.search("overwrite|twice", reason):
         return "Give each key and each [table] once; write [[bcu]] and [[user]] with two brackets."
+    if line.startswith("```"):
+        return "Remove the ``` lines around the text."
     if re.search("[“”„‘’]", line):
         return 'Use straight quotes (").'
     if "\\" in line:
@@ -94,6 +97,6 @@ def _hint(line: str, reason: str) -> str:
         if bare[2].lower() in ("true", "false"):
             return f"Write {bare[1]} = {bare[2].lower()}"
         if re.search(r"\d,\d", bare[2]):
-            return "Write numbers with a decimal point and no commas, and lists in [brackets]."
+            return NO_COMMAS
         return f'Text and units need quotes: {bare[1]} = "{bare[2]}"'
     return ""

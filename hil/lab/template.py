@@ -6,6 +6,7 @@ import tomli_w
 
 from hil.lab.keys import SECTIONS, SIDES
 from hil.lab.model import Lab
+from hil.lab.readers import Choice, LargestOrEach, Omissible, Quantity
 from hil.lab.table import Table
 
 _LINE_WIDTH = 100
@@ -36,9 +37,11 @@ def commented_toml(lab: Lab) -> str:
 def _commented_keys(table: Table) -> str:
     lines = []
     for name, value in table.toml_values().items():
-        reader = table.reader_of(name)
-        assert reader is not None
-        comment = f"{type(table).model_fields[name].description} ({reader.allowed})"
+        reader, comment = table.reader_of(name), type(table).model_fields[name].description or ""
+        if isinstance(reader, Quantity):
+            value = reader.spelled(value)
+        elif isinstance(reader, Choice | Omissible | LargestOrEach):
+            comment += f" ({reader.allowed})"
         lines += textwrap.wrap(comment, _LINE_WIDTH, initial_indent="# ", subsequent_indent="# ")
         follows = table.is_derived(name) and name not in table.model_fields_set
         lines.append(("# " if follows else "") + tomli_w.dumps({name: value}))

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 # Each run of digits is bounded, so that no input makes the match slow.
 _NUMBER_AND_UNIT = re.compile(
-    r"([+-]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40}))(?:[eE]([+-]?\d{1,4}))?(.*)"
+    r"([+-]?) ?(\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE]([+-]?\d{1,4}))?(.*)"
 )
-_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "μ": "u", "_": None, " ": None, "\t": None})
+_THOUSANDS_GAP = re.compile(r"(?<=\d)[ _](?=\d{3}(?!\d))")
+_LOOKALIKES = str.maketrans("−–μ", "--u")
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,16 @@ class Unit:
 
     def parse(self, text: str) -> float | None:
         """The value in the base unit, or None if `text` is no number in this unit."""
+        if any(letter.isdigit() and not letter.isdecimal() for letter in text):
+            return None  # normalizing would turn 10² into 102
         plain = unicodedata.normalize("NFKC", text).strip().translate(_LOOKALIKES)
-        match = _NUMBER_AND_UNIT.fullmatch(plain)
-        if match is None or (power := self._power_of(match[3])) is None:
+        if (match := _NUMBER_AND_UNIT.fullmatch(_THOUSANDS_GAP.sub("", plain))) is None:
+            return None
+        sign, digits, exponent, symbol = match.groups()
+        if (power := self._power_of("".join(symbol.split()))) is None:
             return None
         # Moving the exponent gives exactly 2.45e9, where multiplying would round twice.
-        return float(f"{match[1]}e{int(match[2] or 0) + power}")
+        return float(f"{sign}{digits}e{int(exponent or 0) + power}")
 
     def format(self, value: float) -> str:
         """`value` with the largest symbol that leaves it at 1 or more."""
@@ -50,7 +55,7 @@ _HERTZ = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9}
 
 PLAIN = Unit({"": 0})
 HERTZ = Unit(_HERTZ, _BARE_PREFIXES)
-SLOW_HERTZ = Unit({"Hz": 0, "kHz": 3}, {"mHz": -3})
+SLOW_HERTZ = Unit({"Hz": 0, "kHz": 3}, {"mHz": -3, "MHz": 6})
 SAMPLES_PER_SECOND = Unit(
     {"S/s": 0, "kS/s": 3, "MS/s": 6, "GS/s": 9},
     _HERTZ
