@@ -34,12 +34,12 @@ def _exit_code_of(error: Exception) -> ExitCode | None:
     if isinstance(error, typer.Exit | typer.Abort):  # spares a normal exit the imports below
         return None
 
-    import captures
+    from captures import CaptureError
     from radios.protocol import RadioError, RadioSettingError
 
     if isinstance(error, RadioError):
         return ExitCode.RADIO_FAULT
-    if isinstance(error, RadioSettingError | getattr(captures, "CaptureError", InputError)):
+    if isinstance(error, RadioSettingError | CaptureError):
         return ExitCode.BAD_INPUT
     return None
 
