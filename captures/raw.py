@@ -1,0 +1,32 @@
+"""Interleaved samples without a header: I and Q of each channel in turn."""
+
+from dataclasses import dataclass
+
+from captures.capture import Contents, Samples, cut_off
+from captures.encoding import Encoding, deinterleave
+from captures.source import Source
+
+
+@dataclass(frozen=True)
+class Interleaved:
+    """Samples that follow each other in `source` from byte `offset` on."""
+
+    source: Source
+    encoding: Encoding
+    channels: int
+    offset: int = 0
+
+    @property
+    def sample_bytes(self) -> int:
+        return 2 * self.channels * self.encoding.width_bytes
+
+    def read(self, start: int, count: int) -> Samples:
+        data = self.source.read(self.offset + start * self.sample_bytes, count * self.sample_bytes)
+        return deinterleave(self.encoding.decode(data), self.channels)
+
+
+def read_raw(source: Source, encoding: Encoding, channels: int) -> Contents:
+    stream = Interleaved(source, encoding, channels)
+    samples, spare_bytes = divmod(source.size, stream.sample_bytes)
+    warnings = (f"{cut_off(samples)} If it is whole, its format or channel count is another.",)
+    return Contents(channels, samples, stream.read, warnings if spare_bytes else ())

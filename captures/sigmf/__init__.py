@@ -1,0 +1,1 @@
+"""SigMF recordings and archives, streamed. The `sigmf` library maps datasets whole."""

@@ -1,0 +1,62 @@
+"""Bytes read by position. Never mapped: mapped pages would count as the process's memory."""
+
+import lzma
+import tarfile
+import zipfile
+import zlib
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Protocol
+
+from captures.errors import FormatError
+
+UNPACKING_ERRORS = (EOFError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
+
+
+class Source(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Exactly `count` bytes, or a `FormatError`."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """`size` bytes of a seekable stream, from `start` on."""
+
+    stream: IO[bytes]
+    size: int
+    start: int = 0
+
+    def read(self, offset: int, count: int) -> bytes:
+        check_within(self, offset + count)
+        try:
+            self.stream.seek(self.start + offset)
+            data = self.stream.read(count)
+        except UNPACKING_ERRORS as error:
+            raise FormatError(f"the archive is damaged ({error}). Copy it again.") from None
+        if len(data) < count:
+            raise FormatError("the file became shorter while it was read.")
+        return data
+
+
+def check_within(source: Source, end: int) -> None:
+    if end > source.size:
+        raise FormatError("the file is cut off or damaged before its samples begin. Copy it again.")
+
+
+def open_file(path: Path, files: ExitStack) -> Window:
+    if not path.is_file():  # opening a pipe would wait for ever
+        raise FormatError("this is not a regular file. Save the samples to a file first.")
+    return Window(files.enter_context(path.open("rb")), path.stat().st_size)
+
+
+def split_at_file(path: Path) -> tuple[Path, str | None]:
+    """Split `run.sigmf/user0` into the file on disk and the name of something inside it."""
+    if not path.exists():
+        for parent in path.parents:
+            if parent.is_file():
+                return parent, path.relative_to(parent).as_posix()
+    return path, None
