@@ -51,8 +51,8 @@ def check_channels(channels: int) -> None:
 
 def cut_off(samples: int, expected: int | None = None) -> str:
     """The warning for a file that ends too early."""
-    where = "inside a sample" if expected is None else f"before its {expected} samples end"
-    return f"The file is cut off {where}; the first {samples} samples are read."
+    where = "" if expected is None else f" before its {expected} samples end"
+    return f"The file is cut off{where}; the first {samples} samples are read."
 
 
 class Capture:

@@ -29,6 +29,7 @@ class Window:
     stream: IO[bytes]
     size: int
     start: int = 0
+    cut: bool = False  # an archive lists it as longer
 
     def read(self, offset: int, count: int) -> bytes:
         check_within(self, offset + count)

@@ -1,5 +1,6 @@
 """Tar and zip archives, read in place. Nothing is extracted, and links are never followed."""
 
+import copy
 import posixpath
 import tarfile
 import zipfile
@@ -7,13 +8,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 from captures.errors import FormatError, quoted
 from captures.source import UNPACKING_ERRORS, Window, open_file
 
 MAX_MEMBERS = 10_000
 TOO_MANY = f"the archive holds more than the limit of {MAX_MEMBERS} files. Split it."
-PROBE_BYTES = 4096  # the most that is lost before the cut of a compressed archive
+PROBE_BYTES = 4096  # small, since the piece that meets a cut is lost
 
 Members = dict[str, Callable[[], Window]]
 
@@ -22,7 +24,6 @@ def archive_members(path: Path, files: ExitStack) -> Members:
     """A function that opens each regular file of the archive, by its name."""
     whole = open_file(path, files)
     is_zip = whole.read(0, min(whole.size, 4)) == b"PK\3\4"
-    whole.stream.seek(0)
     try:
         members = _zip_members(whole, files) if is_zip else _tar_members(whole, files)
     except (*UNPACKING_ERRORS, NotImplementedError, ValueError):
@@ -54,33 +55,49 @@ def _zip_members(whole: Window, files: ExitStack) -> Members:
 
 
 def _tar_members(whole: Window, files: ExitStack) -> Members:
-    archive = files.enter_context(tarfile.open(fileobj=whole.stream))  # noqa: SIM115
     members: list[tarfile.TarInfo] = []
-    cut = None
-    try:
-        for member in archive:
-            members.append(member)
-            if len(members) > MAX_MEMBERS:
-                raise FormatError(TOO_MANY)
-    except UNPACKING_ERRORS:
-        cut = members[-1]
+    last_is_cut = False
+    with _open_tar(whole) as archive:
+        compressed = archive.fileobj is not whole.stream
+        try:
+            for member in archive:
+                members.append(member)
+                if len(members) > MAX_MEMBERS:
+                    raise FormatError(TOO_MANY)
+            while compressed and archive.fileobj.read(PROBE_BYTES):
+                pass  # the compression's checksum is at the very end
+        except (EOFError, tarfile.ReadError):
+            last_is_cut = True
 
     def open_member(member: tarfile.TarInfo) -> Window:
-        if archive.fileobj is whole.stream and not member.issparse():
+        if not compressed and not member.issparse():
             size = max(min(member.size, whole.size - member.offset_data), 0)
-            return Window(whole.stream, size, member.offset_data)
-        if member is cut:
-            member.size = _readable_bytes(archive, member)
-        stream = archive.extractfile(member)
-        assert stream is not None  # it is a regular file
-        return Window(stream, member.size)
+            return Window(whole.stream, size, member.offset_data, cut=size < member.size)
+        readable = copy.copy(member)
+        if last_is_cut and member is members[-1]:
+            readable.size = _readable_bytes(whole, member)
+        # A decompressor of its own, on a file of its own: one that met the cut cannot go back.
+        own = files.enter_context(tarfile.open(whole.stream.name))  # noqa: SIM115
+        return Window(_stream(own, readable), readable.size, cut=readable.size < member.size)
 
     return {member.name: partial(open_member, member) for member in members if member.isfile()}
 
 
-def _readable_bytes(archive: tarfile.TarFile, member: tarfile.TarInfo) -> int:
-    stream, size = archive.extractfile(member), 0
-    with suppress(*UNPACKING_ERRORS):
-        while stream and (piece := stream.read(PROBE_BYTES)):
+def _open_tar(whole: Window) -> tarfile.TarFile:
+    whole.stream.seek(0)
+    return tarfile.open(fileobj=whole.stream)
+
+
+def _stream(archive: tarfile.TarFile, member: tarfile.TarInfo) -> IO[bytes]:
+    stream = archive.extractfile(member)
+    assert stream is not None  # it is a regular file
+    return stream
+
+
+def _readable_bytes(whole: Window, member: tarfile.TarInfo) -> int:
+    size = 0
+    with _open_tar(whole) as archive, suppress(*UNPACKING_ERRORS):
+        stream = _stream(archive, member)
+        while piece := stream.read(PROBE_BYTES):
             size += len(piece)
     return size

@@ -36,9 +36,10 @@ def load_document(source: Source) -> tuple[Any, tuple[str, ...]]:
     try:
         document = _parse(text)
     except json.JSONDecodeError as error:
+        fix = "Save it as UTF-8." if warnings else "Repair it there, or copy the file again."
         raise FormatError(
             f"the metadata is not valid JSON at line {error.lineno}, column {error.colno} "
-            f"({error.msg}). Repair it there, or copy the file again."
+            f"({error.msg}). {fix}"
         ) from None
     except RecursionError:
         raise FormatError(TOO_DEEP) from None

@@ -15,7 +15,7 @@ from captures.raw import Interleaved
 from captures.sigmf.document import load_document
 from captures.sigmf.metadata import CaptureEntry, Metadata, parse_metadata
 from captures.sigmf.storage import locate
-from captures.source import Source
+from captures.source import Window
 
 HASH_BYTES = 1 << 20
 
@@ -56,7 +56,7 @@ def read_sigmf(path: Path, inner: str | None, verify_checksum: bool, files: Exit
     )
 
 
-def _runs(metadata: Metadata, dataset: Source) -> tuple[list[_Run], int]:
+def _runs(metadata: Metadata, dataset: Window) -> tuple[list[_Run], int]:
     """The runs that the dataset holds, and the bytes after its last whole sample."""
     stream = Interleaved(dataset, metadata.encoding, metadata.channels)
     end = dataset.size - metadata.trailing_bytes
@@ -108,12 +108,12 @@ def _segments(entries: tuple[CaptureEntry, ...], samples: int) -> tuple[Segment,
 
 
 def _check_whole(
-    metadata: Metadata, dataset: Source, samples: int, spare_bytes: int, verify_checksum: bool
+    metadata: Metadata, dataset: Window, samples: int, spare_bytes: int, verify_checksum: bool
 ) -> tuple[str, ...]:
     """Warn of a dataset that is cut off, and refuse one that was changed."""
     recorded = metadata.recorded_samples
     expected = metadata.described_samples if recorded is None else recorded
-    cut = samples < expected or (spare_bytes > 0 and recorded is None)
+    cut = dataset.cut or samples < expected or (spare_bytes > 0 and recorded is None)
     warning = cut_off(samples, expected if samples < expected else None)
     if metadata.sha512 is None or not verify_checksum:
         if metadata.extension is not None and recorded is None and metadata.sha512 is None:
@@ -131,7 +131,7 @@ def _check_whole(
     )
 
 
-def _sha512(dataset: Source) -> str:
+def _sha512(dataset: Window) -> str:
     digest = hashlib.sha512()
     for offset in range(0, dataset.size, HASH_BYTES):
         digest.update(dataset.read(offset, min(HASH_BYTES, dataset.size - offset)))

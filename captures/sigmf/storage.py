@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from captures.errors import FormatError, listed, quoted, reading
 from captures.sigmf.archive import archive_members
-from captures.source import Source, open_file, split_at_file
+from captures.source import Window, open_file, split_at_file
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -24,8 +24,8 @@ OUTSIDE = (
 class Stored:
     """One recording's metadata, and a way to the data file that its `core:dataset` names."""
 
-    metadata: Source
-    open_dataset: Callable[[str | None], Source]
+    metadata: Window
+    open_dataset: Callable[[str | None], Window]
 
 
 def recordings(path: str | os.PathLike[str]) -> list[Path]:
@@ -63,7 +63,7 @@ def locate(path: Path, inner: str | None, files: ExitStack) -> Stored:
     if inner is not None:
         raise FormatError(f"there is no such file: {path.name} is not a folder or an archive.")
 
-    def open_dataset(name: str | None) -> Source:
+    def open_dataset(name: str | None) -> Window:
         data = _with_suffix(path, DATA_SUFFIX)
         if name is not None:
             data = path.parent / _confined(name)
@@ -82,7 +82,7 @@ def _in_archive(path: Path, inner: str | None, files: ExitStack) -> Stored:
     members = archive_members(path, files)
     chosen = PurePosixPath(_choose(_metadata_names(members), inner, path))
 
-    def open_dataset(name: str | None) -> Source:
+    def open_dataset(name: str | None) -> Window:
         data = chosen.with_suffix(DATA_SUFFIX) if name is None else chosen.parent / _confined(name)
         if str(data) not in members:
             raise FormatError(
