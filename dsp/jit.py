@@ -1,17 +1,55 @@
-"""How every Numba kernel is compiled."""
+"""How every Numba kernel is compiled and cached."""
 
+import contextlib
+import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` on first use, cached on disk and releasing the GIL."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
-    return cast(Function, numba.njit(cache=True, **options)(function))
+def kernel(function: Function, *, built_on: bytes = b"") -> Function:
+    """Compile `function` on first use, cached on disk and releasing the GIL.
+
+    Numba notices edits to the kernel's own file only. `built_on` is a digest of any other
+    source that ends up in the machine code.
+    """
+    compiled = numba.njit(no_cfunc_wrapper=True, **OPTIONS)(function)
+    # With nowhere to write, as in a read-only install, each process compiles for itself.
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _KernelCache(function, built_on)
+    return cast(Function, compiled)
+
+
+class _KernelCache(caching.FunctionCache):
+    """Numba's disk cache, with one index for each signature and CPU.
+
+    Numba numbers the entries of a shared index. Two processes that compile at once can take
+    the same number, and one would then load the code meant for another type or CPU.
+    """
+
+    def __init__(self, function: Callable[..., Any], built_on: bytes) -> None:
+        super().__init__(function)
+        options = repr(sorted({**OPTIONS, "fastmath": sorted(FAST_MATH)}.items()))
+        self._stamp = (self._impl.locator.get_source_stamp(), built_on, options)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self._open_index(signature, context.codegen())
+        return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        self._open_index(signature, result.codegen)
+        with contextlib.suppress(OSError):  # a full disk costs a compile, not the run
+            super().save_overload(signature, result)
+
+    def _open_index(self, signature: Any, codegen: Any) -> None:
+        variant = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()
+        name = f"{self._impl.filename_base}-{variant[:16]}"
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, self._stamp)

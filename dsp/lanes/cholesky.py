@@ -1,0 +1,90 @@
+"""The inverse of positive definite Hermitian matrices, by Cholesky's factorization."""
+
+import numpy as np
+
+from dsp.lanes.batch import Batch, Lanes
+from dsp.lanes.vectors import abs2, any_lane, complex_of, conj, fma, real, sqrt, where
+from dsp.lanes.views import View, lane_kernel, zero
+
+
+def invert(
+    batch: Batch, hermitian: Lanes, loading: float, max_growth: float
+) -> tuple[Lanes, Lanes, Lanes | None]:
+    """Return A = (G + loading·I)⁻¹ of a single item, its diagonal as a row, and marks.
+
+    G is first scaled to a unit diagonal, so unequal gains cost no accuracy. The trace of the
+    scaled inverse then estimates the condition number. Matrices of the batch where it is not
+    under `max_growth` are marked; the marks are None if there are none.
+    """
+    size = hermitian.shape[2]
+    out, diagonal = batch.empty("complex", 1, size, size), batch.empty("real", 1, 1, size)
+    marks = batch.empty("real", 1, 1, 1)
+    scratch = batch.scratch("complex", 1, size + 1, size)
+    # Below this, the products that made up G have lost digits to underflow.
+    smallest = float(np.finfo(batch.precision).tiny / np.finfo(batch.precision).eps)
+    marked = _invert(hermitian, loading, out, diagonal, marks, scratch, smallest, max_growth)
+    return out, diagonal, marks if marked else None
+
+
+@lane_kernel
+def _invert(
+    matrices: View,
+    loading: float,
+    inverses: View,
+    diagonals: View,
+    marks: View,
+    scratch: View,
+    smallest: float,
+    max_growth: float,
+) -> bool:
+    size = matrices.shape[2]
+    work, scales = scratch[0, 0], scratch[0, 0, size]
+    marked = False
+    for group in range(matrices.shape[0]):
+        g, out = matrices[group, 0], inverses[group, 0]
+        for i in range(size):
+            scales[i] = where(g[i, i] + loading > smallest, 1 / sqrt(g[i, i] + loading), np.nan)
+        _factor(g, scales, work)
+        _invert_factor(work, size)
+        growth = zero(g)
+        for i in range(size):  # (L·Lᴴ)⁻¹ = XᴴX, and the scaling undone
+            for j in range(i + 1):
+                total = zero(work)
+                for k in range(i, size):
+                    total = fma(conj(work[i, k]), work[j, k], total)
+                entry = total * real(scales[i]) * real(scales[j])
+                out[j, i], out[i, j] = conj(entry), entry
+            growth += real(total)
+            out[i, i] = diagonals[group, 0, 0, i] = real(entry)
+        mark = where(growth < max_growth, zero(g), 1)
+        marks[group, 0, 0, 0] = mark
+        marked |= any_lane(mark > 0)
+    return marked
+
+
+@lane_kernel
+def _factor(g: View, scales: View, work: View) -> None:
+    """Put L, with L·Lᴴ the scaled G, below the diagonal of `work`, and 1 / L[j, j] on it."""
+    for j in range(g.shape[0]):
+        pivot = real(scales[j]) * 0 + 1  # NaN if the scale is
+        for k in range(j):
+            pivot -= abs2(work[j, k])
+        reciprocal = 1 / sqrt(pivot)
+        work[j, j] = reciprocal
+        for i in range(j + 1, g.shape[0]):
+            total = zero(work)
+            for k in range(j):
+                total = fma(work[i, k], conj(work[j, k]), total)
+            entry = complex_of(g[i, j], g[j, i]) * real(scales[i]) * real(scales[j])
+            work[i, j] = (entry - total) * reciprocal
+
+
+@lane_kernel
+def _invert_factor(work: View, size: int) -> None:
+    """Put X = L⁻¹, transposed, above the diagonal of `work`. The diagonal is X's already."""
+    for i in range(size):
+        for j in range(i):
+            total = zero(work)
+            for k in range(j, i):
+                total = fma(work[i, k], work[j, k], total)
+            work[j, i] = total * (0 - real(work[i, i]))

@@ -1,0 +1,228 @@
+"""The front door: design a precoder, redoing in float64 what float32 cannot do well."""
+
+import itertools
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.precoding import job as checks
+from dsp.precoding.bus import Bus, Transport
+from dsp.precoding.fronthaul import REDO, Fronthaul, Tally
+from dsp.precoding.job import Job, SchemeLike
+from dsp.precoding.messages import CENTRE, AllSum
+from dsp.precoding.packing import Array
+from dsp.precoding.precoder import LocalDesign, LocalPrecoder, Precoder, SingularChannelWarning
+from dsp.precoding.rounds import Outcome, run_blocks
+
+MAX_EXCESS_POWER = 1.01  # of a user's own scheme: 0.04 dB, to allow for its rounding
+
+
+def design_precoder(
+    H: ArrayLike,
+    scheme: SchemeLike = "apd",
+    bcus: int | Sequence[int] = 1,
+    streams: int = 1,
+    *,
+    snr_db: float | None = None,
+    bus_bits: int | None = None,
+    threads: int = 1,
+) -> Precoder:
+    """Design a precoder for each channel matrix in `H`, of shape (..., K, N_R, N_T).
+
+    `scheme` is a name in `dsp.precoding.SCHEMES`, or a function of your own. `bcus` is a
+    count or a list of sizes, and `streams` is L, the streams of each user. Regularized schemes
+    need `snr_db`: total transmit power over noise power, at a channel gain of 1. `bus_bits`
+    quantizes what the BCUs tell one another. The result does not depend on `threads`.
+
+    >>> H = np.random.default_rng(1).normal(size=(100, 2, 2, 8))
+    >>> precoder = design_precoder(H, "apd", bcus=2)
+    >>> precoder.weights.shape, precoder.fronthaul.total(symbols=10)
+    ((100, 8, 2), 58.0)
+    """
+    channel = checks.as_channel("H", H)
+    sizes = checks.bcu_sizes(bcus, channel.shape[-1])
+    job = checks.make_job(channel.shape, sizes, scheme, streams, snr_db, bus_bits)
+    threads = checks.positive_integer("threads", threads)
+
+    batch, stack = channel.shape[:-3], channel.reshape(-1, *channel.shape[-3:])
+    weights = np.empty((len(stack), sum(sizes), job.total_streams), channel.dtype)
+    ends = list(itertools.accumulate(sizes))
+    antennas = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+    outcome = _design(
+        job,
+        {bcu: stack[..., own] for bcu, own in enumerate(antennas)},
+        {bcu: weights[:, own] for bcu, own in enumerate(antennas)},
+        threads,
+        lambda: checks.require_finite("H", channel),
+    )
+    return Precoder(
+        _unflatten(weights, batch), _unflatten(outcome.equalizers, batch), _fronthaul(job, outcome)
+    )
+
+
+def design_local(
+    channels: Mapping[int, ArrayLike],
+    sizes: Sequence[int],
+    scheme: SchemeLike,
+    streams: int,
+    *,
+    bus: Transport | None = None,
+    snr_db: float | None = None,
+    bus_bits: int | None = None,
+) -> LocalDesign:
+    """Run the BCUs that this process hosts, from their channels of shape (..., K, N_R, M_p).
+
+    `sizes` has the antennas of every BCU. `bus` reaches those hosted elsewhere, whose
+    processes must make this call too. However the BCUs are spread, weights and counts are
+    the same as from `design_precoder`, bit for bit.
+    """
+    sizes = checks.checked_sizes("sizes", sizes)
+    own = checks.local_channels(channels, sizes, hosts_all=bus is None)
+    first = next(iter(own.values()))
+    job = checks.make_job(first.shape, sizes, scheme, streams, snr_db, bus_bits, bus)
+
+    batch = first.shape[:-3]
+    stacks = {bcu: channel.reshape(-1, *channel.shape[-3:]) for bcu, channel in own.items()}
+    outcome = _design(job, stacks, _empty_weights(job, stacks), 1, lambda: None)
+    equalizers = _unflatten(outcome.equalizers, batch)
+    precoders = {
+        bcu: LocalPrecoder(_unflatten(weights, batch), equalizers)
+        for bcu, weights in outcome.weights.items()
+    }
+    return LocalDesign(precoders, _fronthaul(job, outcome), dict(outcome.tally.seconds))
+
+
+def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
+    """Compile, or load from the cache, every kernel that `scheme` and `apply` can need.
+
+    A compile in mid-stream would starve real radios. With `redo` false the float64 kernels,
+    which serve badly conditioned matrices, complex128 and a quantized bus, are left out.
+    """
+    channel = np.eye(2, dtype=np.complex64)[:, None, :]  # two users with one antenna each
+    if not checks.find_scheme(scheme).plain_numpy:
+        for dtype in (np.complex64, np.complex128)[: 1 + redo]:
+            design_precoder(channel.astype(dtype), scheme, snr_db=0)
+    LocalPrecoder(channel[:, 0], channel).apply(channel[:, 0])
+
+
+def _design(
+    job: Job,
+    channels: dict[int, Array],
+    weights: dict[int, Array],
+    threads: int,
+    require_finite: Callable[[], None],
+) -> Outcome:
+    precision = next(iter(channels.values())).real.dtype
+    if job.scheme.plain_numpy or job.bus_bits:
+        require_finite()
+    if job.bus_bits and not job.scheme.plain_numpy:
+        precision = np.dtype(np.float64)  # so that the bus is the only source of error
+    outcome = run_blocks(job, channels, weights, precision, threads)
+
+    doubted = _agree_on_doubts(job, outcome)
+    if doubted.size:
+        require_finite()  # NaN always raises a doubt, so a clean design saves this pass
+    if doubted.size and precision == np.float32:
+        doubted = _redo_in_float64(job, channels, outcome, doubted, threads)
+    if outcome.tally.bits and job.bus_bits:
+        # Norms worked out from a quantized G are wrong, and so would be the transmit power.
+        outcome.tally.add(_restore_unit_norms(job, outcome, slice(None)))
+    elif doubted.size:
+        outcome.tally.add_redo(_restore_unit_norms(job, outcome, doubted))
+    if job.scheme.plain_numpy:
+        _check_power(job, outcome)
+    if outcome.tally.is_partial:
+        _take_tally_from_centre(job, outcome)
+
+    if doubted.size:
+        warnings.warn(
+            f"{doubted.size} of {len(outcome.equalizers)} channel matrices are singular, first "
+            f"number {doubted[0]}: their streams cannot all be kept apart. Look for users with "
+            "the same channel or dead antennas, or use fewer streams.",
+            SingularChannelWarning,
+            stacklevel=3,
+        )
+    return outcome
+
+
+def _agree_on_doubts(job: Job, outcome: Outcome) -> Array:
+    """Each BCU names the matrices that it has doubts about, most often none. Return them all."""
+    if job.scheme.plain_numpy or not (outcome.doubts or job.transport):
+        return np.empty(0, int)
+    started = time.perf_counter()
+    named: Mapping[int, Array] = {
+        bcu: np.flatnonzero(outcome.doubts.get(bcu, False)).astype(float) for bcu in outcome.weights
+    }
+    if job.transport is not None:
+        named = job.transport.all_gather(REDO, named)
+    indices = np.concatenate(list(named.values())).astype(int)
+    outcome.tally.apart[REDO] += indices.size
+    outcome.tally.seconds[REDO] += time.perf_counter() - started
+    return np.unique(indices)
+
+
+def _redo_in_float64(
+    job: Job, channels: dict[int, Array], outcome: Outcome, doubted: Array, threads: int
+) -> Array:
+    """Design the doubted matrices again, and return those that turn out singular."""
+    chosen = {bcu: channel[doubted] for bcu, channel in channels.items()}
+    again = run_blocks(job, chosen, _empty_weights(job, chosen), np.float64, threads)
+    for bcu, weights in again.weights.items():
+        outcome.weights[bcu][doubted] = weights
+    outcome.equalizers[doubted] = again.equalizers
+    singular = doubted[_agree_on_doubts(job, again)]
+    outcome.tally.add_redo(again.tally)
+    return singular
+
+
+def _restore_unit_norms(job: Job, outcome: Outcome, which: slice | Array) -> Tally:
+    """One more round, unquantized, in which the BCUs add up the power of each stream."""
+    bus = Bus(job.transport, bits=None, on_lanes=False)
+    messages = {}
+    for bcu, weights in outcome.weights.items():
+        weights[which] = np.nan_to_num(weights[which], posinf=0, neginf=0)
+        powers = np.square(np.abs(weights[which])).sum(axis=1, keepdims=True, dtype=np.float32)
+        messages[bcu] = AllSum("norm", powers)
+    for bcu, powers in bus.carry(messages).items():
+        outcome.weights[bcu][which] /= np.sqrt(np.where(powers > 0, powers, 1))
+    return bus.tally
+
+
+def _check_power(job: Job, outcome: Outcome) -> None:
+    """Refuse a user's scheme that would win by transmitting more than the others."""
+    power = sum(np.square(np.abs(each)).sum(axis=(1, 2)) for each in outcome.weights.values())
+    if np.mean(power) > MAX_EXCESS_POWER * job.total_streams:
+        raise ValueError(
+            f"the scheme's weights have a power of {np.mean(power):.4g}, over the limit of "
+            f"K·L = {job.total_streams}; scale their columns to unit norm across all BCUs"
+        )
+
+
+def _take_tally_from_centre(job: Job, outcome: Outcome) -> None:
+    """Only the central node sees all that is gathered and scattered, so it reports the count."""
+    assert job.transport is not None
+    entries = [(counts, kind) for counts in outcome.tally.counts for kind in counts]
+    mine = np.array([counts[kind] for counts, kind in entries], float)
+    reports = job.transport.all_gather("tally", {CENTRE: mine} if CENTRE in outcome.weights else {})
+    for (counts, kind), count in zip(entries, reports[CENTRE], strict=True):
+        counts[kind] = float(count)
+
+
+def _empty_weights(job: Job, channels: dict[int, Array]) -> dict[int, Array]:
+    return {
+        bcu: np.empty((len(channel), job.sizes[bcu], job.total_streams), channel.dtype)
+        for bcu, channel in channels.items()
+    }
+
+
+def _unflatten(stack: Array, batch: tuple[int, ...]) -> Array:
+    return stack.reshape(*batch, *stack.shape[1:])
+
+
+def _fronthaul(job: Job, outcome: Outcome) -> Fronthaul:
+    antennas = sum(job.sizes)
+    complex_per_symbol = antennas if job.scheme.centralized else job.total_streams
+    return outcome.tally.per_matrix(len(outcome.equalizers), 2 * complex_per_symbol, antennas)

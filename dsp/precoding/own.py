@@ -1,0 +1,130 @@
+"""Runs a user's own scheme, and checks what it sends and returns.
+
+A slip in a scheme would otherwise show up only as a wrong BER or a wrong count.
+"""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.precoding.messages import Broadcast, Message, Scatter, Share, Steps
+from dsp.precoding.schemes import LocalChannel, Scheme
+
+TOLERANCE = 1e-3  # rounding in float32 stays well under this
+
+
+def own_scheme(function: Callable[..., Any]) -> Scheme:
+    """Wrap `function(channel, streams)`, which works on NumPy arrays."""
+    name = f"scheme {getattr(function, '__name__', function)}"
+
+    def steps(channel: LocalChannel, streams: int) -> Steps:
+        result = function(channel, streams)
+        if inspect.isgenerator(result):  # a scheme that never uses the bus need not be one
+            generator, answer = result, None
+            while True:
+                try:
+                    message = generator.send(answer)
+                except StopIteration as end:
+                    result = end.value
+                    break
+                answer = _private((yield _checked_message(name, message, channel)))
+        return _checked_result(name, result, channel, streams)
+
+    return Scheme(steps, plain_numpy=True)
+
+
+def _private(answer: Any) -> Any:
+    """A copy, so that a BCU that writes to it cannot reach the others in its process."""
+    if isinstance(answer, list):
+        return [each.copy() for each in answer]
+    return None if answer is None else answer.copy()
+
+
+def _checked_message(name: str, message: Any, channel: LocalChannel) -> Message:
+    if not isinstance(message, Message) or type(message) is Message:
+        raise ValueError(
+            f"{name} yielded {type(message).__name__}; it must yield AllGather, AllSum, "
+            "Share, Gather, Broadcast or Scatter"
+        )
+    name = f"{name}: message {message.kind!r}"
+    if message.kind in ("symbols", "redo", "tally"):
+        raise ValueError(f"{name} has a name that the bus keeps for itself; choose another")
+    if isinstance(message, Broadcast | Scatter):
+        message = dataclasses.replace(message, form=message.form or "complex")
+        if not channel.is_centre:
+            return message
+    count = len(channel.sizes)
+    if isinstance(message, Scatter):
+        if not isinstance(message.value, list | tuple) or len(message.value) != count:
+            raise ValueError(f"{name} must be a list of {count} arrays, one for each BCU")
+        values = [_checked_value(name, each, message, channel) for each in message.value]
+        return dataclasses.replace(message, value=values)
+    value = _checked_value(name, message.value, message, channel)
+    if isinstance(message, Share):
+        owner = np.asarray(message.owner)
+        if owner.shape != value.shape[: owner.ndim] or not np.isin(owner, range(count)).all():
+            raise ValueError(
+                f"{name} has an owner of shape {owner.shape}; it must match the leading axes "
+                f"of the value, {value.shape}, and name BCUs from 0 to {count - 1}"
+            )
+        return dataclasses.replace(message, value=value, owner=owner)
+    return dataclasses.replace(message, value=value)
+
+
+def _checked_value(name: str, value: Any, message: Message, channel: LocalChannel) -> NDArray[Any]:
+    array, form = _finite_array(name, value), message.form
+    if array.shape[:1] != channel.matrix.shape[:1]:
+        raise ValueError(
+            f"{name} has shape {array.shape}; its first axis must run over "
+            f"the {len(channel.matrix)} channel matrices"
+        )
+    is_real = array.dtype.kind != "c"
+    if form in (None, "real") and is_real:
+        return array.astype(channel.matrix.real.dtype)
+    array = array.astype(channel.matrix.dtype)
+    sent = array[np.equal(message.owner, channel.bcu)] if _is_masked(message, array) else array
+    if form not in (None, "complex") and not _has_form(sent, form):
+        raise ValueError(f"{name} does not have the form {form!r}; mend it, or leave `form` out")
+    return array
+
+
+def _is_masked(message: Message, array: NDArray[Any]) -> bool:
+    owner = getattr(message, "owner", None)
+    return isinstance(message, Share) and np.shape(owner) == array.shape[: np.ndim(owner)]
+
+
+def _has_form(array: NDArray[Any], form: str | None) -> bool:
+    if array.ndim < 3:
+        return False
+    if form == "hermitian" and array.shape[-1] == array.shape[-2]:
+        error = np.abs(array - array.conj().swapaxes(-1, -2)).max(axis=(-1, -2))
+        return bool(np.all(error <= TOLERANCE * np.abs(array).max(axis=(-1, -2))))
+    if form == "eigenvectors" and np.any(np.abs(array[..., 0, :].imag) > TOLERANCE):
+        return False
+    is_unit = np.allclose(np.linalg.norm(array, axis=-2), 1, atol=TOLERANCE)
+    return is_unit and form in ("eigenvectors", "unit_columns")
+
+
+def _checked_result(name: str, result: Any, channel: LocalChannel, streams: int) -> tuple[Any, Any]:
+    if not isinstance(result, tuple) or len(result) != 2:
+        raise ValueError(f"{name} returned {type(result).__name__}; return (weights, equalizers)")
+    matrices, users, user_antennas, antennas = channel.matrix.shape
+    shapes = {
+        "weights": (matrices, antennas, users * streams),
+        "equalizers": (matrices, users, user_antennas, streams),
+    }
+    for (part, shape), value in zip(shapes.items(), result, strict=True):
+        if (found := _finite_array(f"{name}: {part}", value).shape) != shape:
+            raise ValueError(f"{name} returned {part} of shape {found}; they must be {shape}")
+    return result
+
+
+def _finite_array(name: str, value: Any) -> NDArray[Any]:
+    array = np.asarray(value)
+    if array.dtype.kind not in "biufc" or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be an array of finite numbers")
+    return array

@@ -1,0 +1,60 @@
+"""The rare matrices that Cholesky's method cannot invert even in float64, done by LAPACK.
+
+Each function mends the marked matrices in place, and leaves marked those that are singular.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.lanes.batch import Lanes
+from dsp.precoding.packing import unfold_hermitian
+
+# Eigenvalues of a unit-diagonal G under this are rounding noise.
+NULL_EIGENVALUE = 1e-11
+# Likewise for singular values of C^p, against the largest.
+NULL_SINGULAR_VALUE = 1e-13
+
+
+def mend_inverse(
+    gram: Lanes, loading: float, inverse: Lanes, diagonal: Lanes, marks: Lanes
+) -> None:
+    """Put a pseudo-inverse of G + loading·I in `inverse`, and its diagonal in `diagonal`."""
+    marked = _by_matrix(marks)[..., 0, 0] != 0
+    matrices = unfold_hermitian(_finite(_by_matrix(gram)[marked]))
+    matrices += loading * np.eye(matrices.shape[-1])
+    powers = np.einsum("nii->ni", matrices).real
+    is_alive = powers > np.finfo(float).tiny / np.finfo(float).eps
+    scales = np.where(is_alive, powers, np.inf) ** -0.5
+    outer = scales[:, :, None] * scales[:, None, :]
+    values, vectors = np.linalg.eigh(matrices * outer)
+    # Only a quantized bus makes G indefinite. The most negative eigenvalue then shows how
+    # large the error is, and smaller ones mean nothing.
+    values = np.maximum(values, -values[:, :1])
+    is_null = values < NULL_EIGENVALUE
+    reciprocals = 1 / np.where(is_null, np.inf, values)
+    mended = (vectors * reciprocals[:, None, :]) @ vectors.conj().swapaxes(1, 2) * outer
+    _by_matrix(inverse)[marked] = np.stack([mended.real, mended.imag], axis=-1)
+    _by_matrix(diagonal)[marked] = np.einsum("nii->ni", mended).real[:, None, :]
+    _by_matrix(marks)[marked] = is_null.any(axis=1)[:, None, None]
+
+
+def mend_pseudo_inverse(matrix: Lanes, inverse: Lanes, marks: Lanes) -> None:
+    """Put the Moore-Penrose inverse of `matrix` in `inverse`."""
+    marked = _by_matrix(marks)[..., 0, 0] != 0
+    parts = _finite(_by_matrix(matrix)[marked])
+    left, values, right = np.linalg.svd(parts[..., 0] + 1j * parts[..., 1], full_matrices=False)
+    is_null = values <= np.maximum(NULL_SINGULAR_VALUE * values[:, :1], np.finfo(float).tiny ** 0.5)
+    mended = ((left / np.where(is_null, np.inf, values)[:, None, :]) @ right).conj().swapaxes(1, 2)
+    _by_matrix(inverse)[marked] = np.stack([mended.real, mended.imag], axis=-1)
+    _by_matrix(marks)[marked] = is_null.any(axis=1)[:, None, None]
+
+
+def _by_matrix(lanes: Lanes) -> NDArray[Any]:
+    """A writable view of a single item as (groups, lanes, rows, columns[, 2])."""
+    return np.moveaxis(lanes.data[:, 0], -1, 1)
+
+
+def _finite(values: NDArray[Any]) -> NDArray[Any]:
+    return np.where(np.isfinite(values), values, 0)
