@@ -61,9 +61,11 @@ def choose_variable(
         if name not in variables:
             raise FormatError(f"no numeric array is named {quoted(name)}: {listed(variables)}.")
         return name
-    arrays = {key: value for key, value in variables.items() if math.prod(value[0]) > 2}
-    found = [key for key, (_, is_complex) in arrays.items() if is_complex]
-    found = found or [key for key, (shape, _) in arrays.items() if shape[-1] == 2]
+    found = [
+        key
+        for key, (shape, is_complex) in variables.items()
+        if math.prod(shape) > 2 and (is_complex or shape[-1] == 2)
+    ]
     if not found:
         raise FormatError(
             "no variable is a complex array, or a real one with I and Q as its last axis. "

@@ -50,7 +50,7 @@ def _zip_members(whole: Window, files: ExitStack) -> Members:
     return {
         member.filename.replace("\\", "/"): partial(open_member, member)
         for member in archive.infolist()
-        if not member.is_dir()
+        if not member.filename.endswith("/")
     }
 
 

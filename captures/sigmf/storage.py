@@ -48,10 +48,13 @@ def find_sigmf(path: Path) -> Path | None:
     """The folder, archive or metadata file that `path` stands for, if it is SigMF."""
     if path.is_dir() or (path.exists() and (_is_archive(path) or _is_metadata(path.name))):
         return path
-    beside = [Path(f"{path}{META_SUFFIX}")]
     if path.suffix.lower() == DATA_SUFFIX:
-        beside.append(_with_suffix(path, META_SUFFIX))
-    return next((metadata for metadata in beside if metadata.is_file()), None)
+        metadata = _with_suffix(path, META_SUFFIX)
+    elif path.exists():
+        return None
+    else:
+        metadata = Path(f"{path}{META_SUFFIX}")
+    return metadata if metadata.is_file() else None
 
 
 def locate(path: Path, inner: str | None, files: ExitStack) -> Stored:

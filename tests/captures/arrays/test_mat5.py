@@ -49,7 +49,7 @@ def test_doubles_that_matlab_stored_as_small_integers_keep_their_value(path, ord
 
 
 def test_one_of_several_variables_is_named_after_the_file(path):
-    scipy.io.savemat(path, {"rx": meaning(words()), "tx": meaning(words(seed=1))})
+    scipy.io.savemat(path, {"rx": words(), "tx": meaning(words(seed=1))})
     assert_refused(path, "'rx', 'tx'. Name one .* 'rx.mat/rx'")
     assert_holds(path / "tx", meaning(words(seed=1)))
     assert_refused(path / "y", "no numeric array is named 'y'")

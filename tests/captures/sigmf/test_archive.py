@@ -1,4 +1,5 @@
 import tarfile
+import zipfile
 
 import numpy as np
 import pytest
@@ -48,6 +49,15 @@ def test_a_cut_off_archive_is_read_up_to_the_cut(tmp_path, mode):
     assert 8_000 < capture.samples < 12_000
     assert "cut off" in capture.warnings[0]
     np.testing.assert_array_equal(samples, meaning(stored[: capture.samples]))
+
+
+def test_a_zip_member_without_a_name_is_passed_over(tmp_path):
+    metadata = write_sigmf(tmp_path, words())
+    with zipfile.ZipFile(tmp_path / "run.sigmf.zip", "w") as archive:
+        archive.writestr(zipfile.ZipInfo(""), "")
+        for file in (metadata, metadata.with_suffix(".sigmf-data")):
+            archive.write(file, file.name)
+    assert_holds(tmp_path / "run.sigmf.zip", meaning(words()))
 
 
 def test_a_link_in_an_archive_is_not_followed(tmp_path):

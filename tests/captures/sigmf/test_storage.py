@@ -10,6 +10,12 @@ def test_a_recording_opens_by_either_file_its_stem_or_its_folder(tmp_path):
         assert_holds(tmp_path / name, meaning(words()))
 
 
+def test_a_file_that_exists_is_not_taken_for_the_stem_of_a_recording(tmp_path):
+    write_sigmf(tmp_path, words(seed=1), name="rx.ci16")
+    words().tofile(tmp_path / "rx.ci16")
+    assert_holds(tmp_path / "rx.ci16", meaning(words()), channels=2)
+
+
 def test_a_folder_lists_its_recordings_in_natural_order(tmp_path):
     assert captures.recordings(tmp_path) == []
     assert_refused(tmp_path, "no SigMF recording")
