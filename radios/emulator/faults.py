@@ -1,0 +1,50 @@
+"""The faults that can be injected, and how they are written: KIND:RADIO[@TIME]."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from radios.protocol import RadioSettingError, RadioSpec
+
+FAULT_KINDS = ("slip", "drop", "stall", "free-clock", "dead-antenna", "swap")
+
+_RADIO = re.compile(
+    r"(?P<side>bcu|user)\[?(?P<group>\d{1,6})\]?(?:\.(?:radios?)?\[?(?P<index>\d{1,6})\]?)?", re.A
+)
+_TIME = re.compile(r"(?P<number>\d{1,9}\.?\d*|\.\d+) ?(?P<unit>m?s)?", re.A)
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    radios: tuple[RadioSpec, ...]
+    time_s: float | None  # of the air, which moves only while a buffer is open; None is now
+
+
+def parse_fault(text: str, specs: Sequence[RadioSpec]) -> Fault:
+    """Read `slip:bcu0.1@0.5s`. A station without a radio, as in `bcu1`, means all of its own."""
+
+    def refuse(problem: str) -> RadioSettingError:
+        return RadioSettingError(f"fault {text!r}: {problem}")
+
+    kind, _, rest = text.strip().lower().partition(":")
+    where, at, when = rest.partition("@")
+    if kind not in FAULT_KINDS:
+        raise refuse(f"write KIND:RADIO[@TIME], where KIND is one of {', '.join(FAULT_KINDS)}.")
+    if not (place := _RADIO.fullmatch(where)):
+        raise refuse("name a radio, as in bcu0.1, bcu[0].radios[1] or user0.")
+    radios = tuple(
+        spec
+        for spec in specs
+        if (spec.side, spec.group) == (place["side"], int(place["group"]))
+        and (place["index"] is None or spec.index == int(place["index"]))
+    )
+    if not radios:
+        raise refuse(f"the lab's radios go from {specs[0].name} to {specs[-1].name}; none is that.")
+    if kind == "swap" and any(spec.antennas == 1 for spec in radios):
+        raise refuse("a radio with one antenna has no channels to swap.")
+    if not at:
+        return Fault(kind, radios, None)
+    if not (time := _TIME.fullmatch(when)):
+        raise refuse("write the time in seconds or milliseconds, as in @0.5 or @500ms.")
+    return Fault(kind, radios, float(time["number"]) / (1000 if time["unit"] == "ms" else 1))

@@ -1,0 +1,122 @@
+"""What is behind an address: the IIO devices of a Pluto, an AD9361 board or an FMComms5."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from radios.iio.address import ONE_ADDRESS_ADVICE, connect, label
+from radios.protocol import RadioSettingError, RadioSpec
+
+LOWEST_TX_GAIN_DB = -89.75
+RX_LO, TX_LO = "altvoltage0", "altvoltage1"
+CHANNELS_PER_CHIP = 2
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What a radio says about itself."""
+
+    model: str  # "pluto", "ad9361" or "fmcomms5"
+    description: str
+    firmware: str | None
+    serial: str | None  # of the boards that we drive, only Plutos have one
+    channels: int
+    xo_correction_hz: int | None
+
+
+class Board:
+    """A connection to one radio. Any method may raise OSError."""
+
+    def __init__(self, spec: RadioSpec) -> None:
+        self.spec = spec
+        self.context = connect(spec)
+        self.chips = self._find("ad9361-phy", "ad9361-phy-B")
+        self.tone_cores = self._find("cf-ad9361-dds-core-lpc", "cf-ad9361-dds-core-B")
+        receive_cores = self._find("cf-ad9361-lpc", "cf-ad9361-A")
+        if not (self.chips and self.tone_cores and receive_cores):
+            raise RadioSettingError(
+                f"{label(spec)} answers, but is not a Pluto, an AD9361 board or an FMComms5. "
+                "Check the address."
+            )
+        self.dac, self.adc = self.tone_cores[0], receive_cores[0]
+        self.identity = self._identify()
+
+    def gain_channels(self, *, transmit: bool) -> list[Any]:
+        """The chips' channels that hold `hardwaregain`, in the order of the antennas."""
+        per_chip = min(self.identity.channels, CHANNELS_PER_CHIP)
+        return [
+            chip.find_channel(f"voltage{index}", transmit)
+            for chip in self.chips
+            for index in range(per_chip)
+        ]
+
+    def lower_gain(self) -> None:
+        for channel in self.gain_channels(transmit=True):
+            channel.attrs["hardwaregain"].value = str(LOWEST_TX_GAIN_DB)
+
+    def stop_tones(self) -> None:
+        """Not while we stream: writing `raw` also takes the DAC off its buffer."""
+        for core in self.tone_cores:
+            for channel in core.channels:
+                if channel.id.startswith("altvoltage"):
+                    channel.attrs["scale"].value = "0"
+                    channel.attrs["raw"].value = "0"
+
+    def power_lo(self, lo: str, *, on: bool) -> None:
+        for chip in self.chips:
+            chip.find_channel(lo, True).attrs["powerdown"].value = "0" if on else "1"
+
+    def wake(self) -> None:
+        """A sleeping chip refuses every setting, even a lower gain."""
+        for chip in self.chips:
+            if chip.attrs["ensm_mode"].value != "fdd":
+                chip.attrs["ensm_mode"].value = "fdd"
+
+    def mute(self) -> None:
+        self.wake()
+        self.lower_gain()
+        self.power_lo(TX_LO, on=False)
+        self.stop_tones()
+
+    def _find(self, *names: str) -> list[Any]:
+        return [device for name in names if (device := self.context.find_device(name))]
+
+    def _identify(self) -> Identity:
+        facts = self.context.attrs
+        description = facts.get("hw_model", self.context.description)
+        plain_model = "pluto" if "pluto" in description.lower() else "ad9361"
+        xo_correction = self.chips[0].attrs.get("xo_correction")
+        return Identity(
+            model="fmcomms5" if len(self.chips) > 1 else plain_model,
+            description=description,
+            firmware=facts.get("fw_version", facts.get("local,kernel")),
+            serial=facts.get("hw_serial") or None,
+            channels=sum(channel.scan_element for channel in self.adc.channels) // 2,
+            xo_correction_hz=int(xo_correction.value) if xo_correction else None,
+        )
+
+
+def check_identities(radios: Sequence[tuple[RadioSpec, Identity]]) -> None:
+    """Refuse radios that are not what the lab says, and one radio behind two addresses."""
+    owners: dict[str, RadioSpec] = {}
+    for spec, identity in radios:
+        if identity.serial and (owner := owners.setdefault(identity.serial, spec)) is not spec:
+            raise RadioSettingError(
+                f"{label(owner)} and {label(spec)} are one radio, with the serial number "
+                f"{identity.serial}. {ONE_ADDRESS_ADVICE}"
+            )
+        if spec.antennas > identity.channels:
+            advice = f"Set antennas = {identity.channels}"
+            if identity.model == "pluto" and identity.channels == 1:
+                advice += ", or enable its second channel (`fw_setenv mode 2r2t`, Rev. C and later)"
+            raise RadioSettingError(
+                f"{label(spec)}: antennas = {spec.antennas}, but this {identity.model} has "
+                f"{identity.channels} channel{'s' * (identity.channels > 1)}. {advice}."
+            )
+        # A Pluto may be set up as an AD9361, so that name fits any board with one chip.
+        fitting = {None, identity.model, "ad9361" if identity.model == "pluto" else None}
+        if spec.model not in fitting:
+            raise RadioSettingError(
+                f'{label(spec)}: model = "{spec.model}", but what answers is "{identity.model}". '
+                "Check the address, or correct the model."
+            )

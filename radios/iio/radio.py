@@ -1,0 +1,158 @@
+"""One radio, from connecting to muting."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from radios.iio import tuning as settings
+from radios.iio.address import label
+from radios.iio.board import Board, Identity
+from radios.iio.buffers import SampleBuffer
+from radios.iio.streams import Flow, Receiver, Sender, describe_failure
+from radios.protocol import RadioError, RadioSettingError, RadioSpec, RadioStatus, Tuning, Words
+
+RECONNECT_PAUSE_S = 0.5
+
+
+class IioRadio:
+    """A `Radio`. The testbed takes it through connect, tune, go_on_air, listen and shut_down."""
+
+    identity: Identity
+
+    def __init__(
+        self, spec: RadioSpec, tuning: Tuning, flow: Flow, start: Callable[[], None], uplink: bool
+    ) -> None:
+        self.spec = spec
+        self.warnings: list[str] = []
+        self.may_transmit = False  # from first contact until it is known to be muted
+        self._tuning = tuning
+        self._flow = flow
+        self._start = start
+        self._sender = Sender(flow, spec) if uplink or spec.side == "bcu" else None
+        self._receiver = Receiver(flow, spec) if uplink or spec.side == "user" else None
+        self._roles = {"transmits": bool(self._sender), "receives": bool(self._receiver)}
+        self._board: Board | None = None
+        self._reference_to_restore_hz: int | None = None
+        self._link_failed = False
+        self._closing = False
+        self._busy = threading.Lock()  # muting must come after a step under way, not amid it
+
+    def write(self, words: Words) -> None:
+        if self._sender is None:
+            raise ValueError(f"{self.spec.name} only receives; open it with uplink=True")
+        if words.shape[1:] != (self.spec.antennas, 2):
+            raise ValueError(
+                f"{self.spec.name} takes (samples, {self.spec.antennas}, 2), not {words.shape}"
+            )
+        self._sender.write(words)
+        if (self._flow.written() or 0) >= self._flow.lead_samples:
+            self._start()
+
+    def read(self, samples: int) -> Words:
+        if self._receiver is None:
+            raise ValueError(f"{self.spec.name} only transmits; open it with uplink=True")
+        self._start()
+        return self._receiver.read(samples)
+
+    def status(self) -> RadioStatus:
+        return RadioStatus(
+            self.spec.name,
+            self._tuning,
+            underflows=self._sender.gaps if self._sender else 0,
+            overflows=self._receiver.gaps if self._receiver else 0,
+        )
+
+    def connect(self) -> None:
+        """Connect, and mute whatever an earlier program left running."""
+        with self._named_failures():
+            board = Board(self.spec)
+        with self._busy, self._named_failures():
+            self._board, self.identity, self.may_transmit = board, board.identity, True
+            board.mute()
+            if self._closing:
+                self._board, self.may_transmit = None, False
+
+    def tune(self) -> None:
+        with self._step() as board:
+            if self.spec.side == "bcu":
+                self._drop_factory_correction(board)
+            settings.tune(board, self._tuning, **self._roles)
+
+    def go_on_air(self) -> None:
+        """Raise the gain, once silence has pushed out what an earlier program left behind."""
+        with self._step() as board:
+            if self._sender:
+                antennas, samples = self.spec.antennas, self._flow.block_samples
+                self._sender.buffer = SampleBuffer(board, antennas, samples, transmit=True)
+                self._sender.buffer.push(np.zeros((samples, antennas, 2), np.int16))
+                time.sleep(2 * samples / self._tuning.sample_rate_hz)
+                settings.raise_gain(board, self._tuning)
+            asked = self._tuning
+            self._tuning = settings.read_tuning(board, transmits=self._roles["transmits"])
+            for difference in settings.differences(asked, self._tuning, **self._roles):
+                self.warnings.append(f"{label(self.spec)} took {difference}.")
+
+    def listen(self) -> None:
+        with self._step() as board:
+            if self._receiver:
+                self._receiver.buffer = SampleBuffer(
+                    board, self.spec.antennas, self._flow.block_samples, transmit=False
+                )
+
+    def shut_down(self, deadline: float) -> None:
+        """Mute and disconnect, reconnecting if need be until `deadline` on the monotonic clock."""
+        self._closing = True
+        with self._busy:
+            streams = [stream for stream in (self._sender, self._receiver) if stream]
+            if self._board and not (self._link_failed or any(s.failed for s in streams)):
+                with suppress(OSError):
+                    self._board.lower_gain()  # first, as the tones take over when the buffer goes
+                    for stream in streams:
+                        stream.close(link_is_up=True)
+                    self._leave(self._board)
+            for stream in streams:
+                stream.close(link_is_up=False)
+            self._board = None  # USB takes one connection at a time
+            while self.may_transmit and time.monotonic() < deadline:
+                try:
+                    self._leave(Board(self.spec))
+                except (OSError, RadioError, RadioSettingError):
+                    time.sleep(RECONNECT_PAUSE_S)
+
+    def _leave(self, board: Board) -> None:
+        if board.identity.serial != self.identity.serial:
+            raise RadioError("another radio has taken its address")
+        board.mute()
+        self.may_transmit = False
+        if self._reference_to_restore_hz:
+            settings.set_reference(board, self._reference_to_restore_hz)
+
+    def _drop_factory_correction(self, board: Board) -> None:
+        """BCUs share one reference, so they must all assume the same frequency for it."""
+        found_hz = board.identity.xo_correction_hz
+        if found_hz and (nominal_hz := settings.nominal_reference_hz(found_hz)) != found_hz:
+            self._reference_to_restore_hz = found_hz
+            settings.set_reference(board, nominal_hz)
+
+    @contextmanager
+    def _step(self) -> Iterator[Board]:
+        with self._busy, self._named_failures():
+            if self._closing or self._board is None:
+                raise RadioError(f"{label(self.spec)} is closed.")
+            yield self._board
+
+    @contextmanager
+    def _named_failures(self) -> Iterator[None]:
+        began = time.monotonic()
+        try:
+            yield
+        except OSError as error:
+            self._link_failed = True
+            raise RadioError(describe_failure(self.spec, error, time.monotonic() - began)) from None
+        except KeyError as error:
+            raise RadioError(
+                f"{label(self.spec)} has no attribute {error}. Update its firmware."
+            ) from None

@@ -1,0 +1,124 @@
+"""Opens a lab's radios together, and mutes them all on leaving."""
+
+import errno
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from radios.iio import library
+from radios.iio.address import check_addresses, label, no_answer
+from radios.iio.board import check_identities
+from radios.iio.buffers import block_samples, needed_bytes_per_s, rated_bytes_per_s
+from radios.iio.parallel import on_each
+from radios.iio.radio import IioRadio
+from radios.iio.signals import always_finishing
+from radios.iio.streams import Flow
+from radios.protocol import RadioError, RadioSpec, Testbed, Tuning
+
+STEP_S = 6.0  # just over libiio's fixed 5 s for connecting, so that its own error comes first
+TUNING_S = 30.0  # a real chip calibrates for seconds; one that hangs times out long before this
+MUTING_S = 3.0
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def open_iio(
+    specs: Sequence[RadioSpec], tuning: Tuning, *, uplink: bool = False
+) -> Iterator[Testbed]:
+    """Tuned radios at their final gains. With `uplink`, all of them transmit and receive.
+
+    The streams start once every transmitter holds `lead_samples`, or at the first read. Raises
+    RadioSettingError for what a radio cannot do, and RadioError when one fails.
+    """
+    check_addresses(specs)
+    library.load("iio")
+    library.load("adi")
+    testbed = IioTestbed(specs, tuning, uplink)
+    try:
+        with always_finishing(testbed.close):
+            testbed.open()
+            yield testbed
+    except RadioError as error:
+        if danger := testbed.danger():
+            raise RadioError(f"{error} {danger}") from None
+        raise
+    except BaseException:
+        if danger := testbed.danger():
+            log.error(danger)
+        raise
+    if danger := testbed.danger():
+        raise RadioError(danger)
+
+
+class IioTestbed:
+    """A `Testbed` of IIO radios."""
+
+    def __init__(self, specs: Sequence[RadioSpec], tuning: Tuning, uplink: bool) -> None:
+        self._flow = Flow(block_samples(tuning.sample_rate_hz))
+        self._tuning = tuning
+        self._uplink = uplink
+        self._started = False
+        self.radios = [IioRadio(spec, tuning, self._flow, self._start, uplink) for spec in specs]
+        self.lead_samples = self._flow.lead_samples
+        self.warnings: list[str] = []
+
+    def open(self) -> None:
+        """No gain rises until every radio has answered and taken its settings."""
+        self._on_all(IioRadio.connect, STEP_S)
+        check_identities([(radio.spec, radio.identity) for radio in self.radios])
+        self._on_all(IioRadio.tune, TUNING_S)
+        self._on_all(IioRadio.go_on_air, STEP_S)
+        for radio in self.radios:
+            self.warnings += radio.warnings + self._link_warnings(radio)
+
+    def close(self) -> None:
+        self._started = True
+        self._flow.fail("The radios are closed.")
+        deadline = time.monotonic() + MUTING_S
+        on_each(self.radios, lambda radio: radio.shut_down(deadline), MUTING_S)
+
+    def danger(self) -> str | None:
+        """After closing: a sentence on the radios that could not be muted."""
+        names = ", ".join(label(radio.spec) for radio in self.radios if radio.may_transmit)
+        if not names:
+            return None
+        return f"Could not mute {names}, which may still be transmitting: switch off the power."
+
+    def _start(self) -> None:
+        """Opened any earlier, the receivers would overflow while the caller gets ready."""
+        if self._started:
+            return
+        self._started = True
+        try:
+            self._on_all(IioRadio.listen, STEP_S)
+        except RadioError as error:
+            self._flow.fail(str(error))
+            raise
+        for stream in (*self._flow.senders, *self._flow.receivers):
+            stream.start()
+
+    def _on_all(self, step: Callable[[IioRadio], None], timeout_s: float) -> None:
+        """Take a step on every radio, and report all that failed, not just the first."""
+        faults = []
+        for radio, outcome in zip(self.radios, on_each(self.radios, step, timeout_s), strict=True):
+            if not outcome.done():
+                faults.append(no_answer(radio.spec, OSError(errno.ETIMEDOUT, "no reply")))
+            elif isinstance(error := outcome.exception(), RadioError):
+                faults.append(error)
+            elif error:
+                raise error
+        if faults:
+            raise RadioError("\n".join(map(str, faults)))
+
+    def _link_warnings(self, radio: IioRadio) -> list[str]:
+        rate_hz, antennas = self._tuning.sample_rate_hz, radio.spec.antennas
+        needed = needed_bytes_per_s(rate_hz, antennas, uplink=self._uplink)
+        rated = rated_bytes_per_s(radio.identity)
+        if rated is None or needed <= rated:
+            return []
+        return [
+            f"{label(radio.spec)} needs {needed / 1e6:.1f} MB/s, and a Pluto's USB 2.0 carries "
+            f"about {rated / 1e6:.0f} MB/s. If its stream has gaps, lower rf.sample_rate."
+        ]
