@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hil.cli import init
+from hil.cli import emulate, init, run
 from hil.cli.failures import failures_as_exit_codes
 
 
@@ -29,7 +29,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+app.command()(run.run)
 app.command()(init.init)
+app.command()(emulate.emulate)
 
 
 def _print_version(wanted: bool) -> None:

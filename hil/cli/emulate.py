@@ -1,0 +1,86 @@
+"""`hil emulate`."""
+
+import logging
+import shlex
+import time
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.options import LabArgument, SetOption
+from hil.cli.output import note
+from hil.errors import InputError
+
+HEADER = "# Written by `hil emulate`, which overwrites it. The addresses last while it runs.\n"
+
+
+class ClockChoice(StrEnum):
+    VIRTUAL = "virtual"
+    WALL = "wall"
+
+
+def emulate(
+    write_lab: Annotated[
+        Path, typer.Option(metavar="FILE", help="Appears when the radios are ready: their lab.")
+    ],
+    lab: LabArgument = "desk",
+    clock: Annotated[
+        ClockChoice,
+        typer.Option(help="virtual waits for slow clients; on wall a late writer underflows."),
+    ] = ClockChoice.VIRTUAL,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KIND:RADIO[@TIME]",
+            help="slip, drop, stall, free-clock, dead-antenna or swap, as in slip:bcu0.1@0.5s. "
+            "Repeatable.",
+        ),
+    ] = None,
+    settings: SetOption = None,
+) -> None:
+    """Serve a lab's radios as virtual Plutos on 127.0.0.1, until Ctrl-C."""
+    from hil.lab import load_lab
+
+    loaded = load_lab(lab, settings)
+    _remove_earlier(write_lab)
+
+    from hil import emulation
+
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("radios.emulator").setLevel(logging.INFO)
+    with emulation.emulate(loaded, clock=clock.value, faults=fault or ()) as emulated:
+        with suppress(KeyboardInterrupt):  # the ordinary way to stop
+            _write_whole(write_lab, HEADER + emulated.lab.to_toml())
+            for spec in emulated.lab.radio_specs():
+                note(f"{spec.name}  {spec.uri}")
+            note(f"Ready. In another terminal: hil run {shlex.quote(str(write_lab))}")
+            while True:
+                time.sleep(1)
+        unmuted = emulated.emulator.unmuted()
+    for name, reasons in unmuted.items():
+        note(f"{name} was not muted: {', '.join(reasons)}.")
+    if not unmuted:
+        note("Every transmitter was muted.")
+
+
+def _remove_earlier(path: Path) -> None:
+    """A script that waits for the file must not find the addresses of an earlier emulator."""
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        if file.read(len(HEADER)) != HEADER.encode():
+            raise InputError(
+                f"{path} exists, was not written by `hil emulate`, and is kept. "
+                "Name another file with --write-lab."
+            )
+    path.unlink()
+
+
+def _write_whole(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_text(text, encoding="utf-8", newline="\n")
+    partial.replace(path)
