@@ -14,7 +14,7 @@ from radios.protocol import RadioSpec, Tuning, Words
 NOMINAL_TX_GAIN_DB = -20
 NOMINAL_RX_GAIN_DB = 30
 NOMINAL_LEVEL_DBFS = -20
-SELF_LEAKAGE_DB = -20  # a radio's own transmitter, relative to the signal that it expects
+SELF_LEAKAGE_DB = -20  # a radio's own transmitter, relative to that level
 
 
 class AirRadio:
@@ -54,7 +54,7 @@ class AirRadio:
         level_db = NOMINAL_LEVEL_DBFS + tuning.tx_gain_db - NOMINAL_TX_GAIN_DB
         total_power = max(expected_power + impairments.noise_power, np.finfo(np.float32).tiny)
         self._rx_scale = 10 ** (level_db / 20) / np.sqrt(total_power)
-        leakage = 10 ** (SELF_LEAKAGE_DB / 10) * expected_power / impairments.antenna_power
+        leakage = 10 ** (SELF_LEAKAGE_DB / 10) * total_power / impairments.antenna_power
         self.self_leakage = np.float32(np.sqrt(leakage))
 
     def retune_tx(self) -> None:

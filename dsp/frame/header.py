@@ -1,0 +1,68 @@
+"""The frame header: 64 bits in a code that outlasts any payload.
+
+Each byte selects one of the 256 words of a biorthogonal (Hadamard) code of 128 chips.
+"""
+
+import binascii
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.frame.layout import HEADER_CELLS, FrameLayout
+from dsp.frame.sequences import known_qpsk
+
+EPOCHS = 8
+CHIPS = 128
+BYTES = 8
+
+
+@dataclass(frozen=True)
+class Header:
+    counter: int  # of all frames, modulo COUNTER_PERIOD
+    payload_number: int  # frames with a payload sent before this one, modulo COUNTER_PERIOD
+    has_payload: bool
+    epoch: int  # how often the radios have been aligned, modulo EPOCHS
+    fingerprint: int  # see FrameLayout.fingerprint
+
+
+def encode_header(layout: FrameLayout, header: Header) -> NDArray[np.complex64]:
+    """Return (header symbols, data subcarriers), of unit power."""
+    flags = header.has_payload << 15 | header.epoch << 12 | header.fingerprint
+    fields = b"".join(value.to_bytes(2) for value in (header.counter, header.payload_number, flags))
+    message = np.frombuffer(fields + _checksum(fields), np.uint8)
+    # Neighbouring chips belong to different bytes, so a fade takes a little from each.
+    chips = np.ascontiguousarray(_code_words()[message].T).reshape(-1)
+    scrambler = _scrambler(layout.header.stop - layout.header.start, len(layout.data_subcarriers))
+    return np.resize(chips.view(np.complex64), scrambler.shape) * scrambler * np.float32(0.5**0.5)
+
+
+def decode_header(cells: NDArray[np.complex64]) -> Header | None:
+    """Decode `cells` (header symbols, data subcarriers), matched to the channel, if they hold one."""
+    descrambled = (cells * _scrambler(*cells.shape).conj()).reshape(-1)
+    repeats = np.zeros(-(-len(descrambled) // HEADER_CELLS) * HEADER_CELLS, np.complex64)
+    repeats[: len(descrambled)] = descrambled
+    chips = repeats.reshape(-1, HEADER_CELLS).sum(axis=0).view(np.float32).reshape(CHIPS, BYTES)
+    message = (_code_words() @ chips).argmax(axis=0).astype(np.uint8).tobytes()
+    if _checksum(message[:-2]) != message[-2:]:
+        return None
+    counter, payload_number, flags = (int.from_bytes(message[at : at + 2]) for at in (0, 2, 4))
+    return Header(counter, payload_number, bool(flags >> 15), flags >> 12 & 7, flags & 0xFFF)
+
+
+def _checksum(fields: bytes) -> bytes:
+    return binascii.crc_hqx(fields, 0xFFFF).to_bytes(2)
+
+
+@cache
+def _code_words() -> NDArray[np.float32]:
+    """(256, CHIPS): the rows of Sylvester's Hadamard matrix, then their negatives."""
+    parity = np.bitwise_count(np.arange(CHIPS)[:, None] & np.arange(CHIPS)) & 1
+    rows = 1 - 2 * parity.astype(np.float32)
+    return np.concatenate([rows, -rows])
+
+
+@cache
+def _scrambler(symbols: int, subcarriers: int) -> NDArray[np.complex64]:
+    return known_qpsk((symbols, subcarriers), "header")

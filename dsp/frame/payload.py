@@ -1,0 +1,14 @@
+"""The payload, which a receiver can draw again from the seed and the frame's header."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.frame.layout import FrameLayout
+from dsp.frame.sequences import known_bytes
+
+
+def payload_labels(layout: FrameLayout, payload_number: int, streams: range) -> NDArray[np.uint8]:
+    """Return (streams, data symbols, data subcarriers): each cell's bits, as a QAM label."""
+    shape = (layout.data_symbols, len(layout.data_subcarriers))
+    drawn = [known_bytes(shape, "payload", layout.seed, payload_number, one) for one in streams]
+    return np.stack(drawn) & np.uint8((1 << layout.bits_per_symbol) - 1)

@@ -1,0 +1,1 @@
+"""A user's receiver, which sees samples and the frame layout, and nothing else."""

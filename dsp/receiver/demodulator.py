@@ -1,0 +1,113 @@
+"""One frame of one radio: from samples to subcarriers, with every offset taken out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from dsp.frame.header import Header, decode_header
+from dsp.frame.layout import FrameLayout
+from dsp.receiver.estimation import delay_model
+from dsp.receiver.tracking import Track, phase_ramp, track_tones
+from dsp.sampling.buffer import StreamBuffer
+from dsp.sampling.mixer import oscillator
+from dsp.sampling.resampler import REACH, interpolate
+
+# Offsets that remain after a pass leak between subcarriers. Past -50 dB, go over it again.
+TOLERATED_OFFSET = 0.002  # subcarrier spacings
+LARGEST_CLOCK_OFFSET = 1e-3  # beyond any crystal; an estimate this large comes from noise
+DC_MEMORY = 16  # frames
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Where a frame lies in a radio's stream."""
+
+    start: float  # samples
+    frequency: float  # carrier offset, cycles per sample
+    step: float = 1.0  # the radio's samples for each of the transmitter's
+
+
+@dataclass(frozen=True)
+class RadioFrame:
+    header: Header
+    timing: Timing
+    grid: NDArray[np.complex64]  # (antennas, symbols, data subcarriers)
+    intact: bool
+    lateness: float  # samples by which the preamble's paths lie after `timing.start`, on average
+
+
+class Demodulator:
+    """Keeps one thing from frame to frame: the radio's DC offset."""
+
+    def __init__(self, layout: FrameLayout, phase_tracking: bool) -> None:
+        self._layout = layout
+        self._phase_tracking = phase_tracking
+        self._dc: NDArray[np.complex64] | float = 0.0
+        self._dc_frames = 0
+        self._delays = delay_model(
+            tuple(layout.data_subcarriers.tolist()), layout.fft_size, layout.cyclic_prefix
+        )
+
+    def end(self, timing: Timing) -> int:
+        """The stream index up to which `demodulate` reads."""
+        samples = self._layout.guard.stop * self._layout.symbol_samples
+        return int(timing.start + samples * timing.step) - self._layout.cyclic_prefix
+
+    def demodulate(self, stream: StreamBuffer, timing: Timing) -> RadioFrame | None:
+        """Return the frame at about `timing`, or None if no header is there."""
+        layout = self._layout
+        for _ in range(2):
+            dc = self._dc_with_guard(stream, timing)
+            spectrum = self._transform(stream, timing, dc)
+            tones = spectrum[:, :, layout.tone_subcarriers] * layout.tone_signs
+            track = track_tones(tones, layout.tone_subcarriers)
+            timing = self._corrected(timing, track)
+            leftover = abs(track.turn_rad) + abs(track.slope_rad) * layout.subcarriers / 2
+            if leftover / (2 * np.pi) < TOLERATED_OFFSET:
+                break
+
+        wander = track.wander_rad if self._phase_tracking else 0.0
+        grid = spectrum.take(layout.data_subcarriers, axis=2)
+        grid *= phase_ramp(
+            grid.shape[1], layout.data_subcarriers, track.turn_rad, track.slope_rad, wander
+        )
+        preamble = grid[:, layout.preamble].mean(axis=1) * layout.preamble_symbol.conj()
+        channel = self._delays.smooth(preamble).astype(np.complex64)
+        header = decode_header((grid[:, layout.header] * channel.conj()[:, None]).sum(axis=0))
+        if header is None:
+            return None
+        if track.intact:
+            self._dc, self._dc_frames = dc, min(self._dc_frames + 1, DC_MEMORY)
+        lateness = layout.mean_delay(channel) - layout.cyclic_prefix // 2
+        return RadioFrame(header, timing, grid, track.intact, lateness)
+
+    def _dc_with_guard(self, stream: StreamBuffer, timing: Timing) -> NDArray[np.complex64]:
+        """The mean of a whole frame would hold some of the signal. The guard holds none."""
+        layout = self._layout
+        silence = timing.start + layout.guard.start * layout.symbol_samples * timing.step
+        guard = stream.window(int(silence) + layout.cyclic_prefix, self.end(timing))
+        return self._dc + (guard.mean(axis=1, keepdims=True) - self._dc) / (self._dc_frames + 1)
+
+    def _transform(
+        self, stream: StreamBuffer, timing: Timing, dc: NDArray[np.complex64]
+    ) -> NDArray[np.complex64]:
+        """Return (antennas, symbols, FFT bins), on the transmitter's clock and carrier."""
+        layout = self._layout
+        count = layout.sounding.stop * layout.symbol_samples
+        first = int(np.floor(timing.start)) - REACH
+        samples = stream.window(first, first + int(count * timing.step) + 2 * REACH + 2) - dc
+        samples *= oscillator(samples.shape[1], -timing.frequency)
+        samples = interpolate(samples, timing.start - first, timing.step, count)
+        # The window opens in the middle of the prefix, which leaves room for early paths too.
+        opening = layout.cyclic_prefix - layout.cyclic_prefix // 2
+        symbols = samples.reshape(len(samples), -1, layout.symbol_samples)
+        return scipy.fft.fft(symbols[:, :, opening : opening + layout.fft_size], norm="ortho")
+
+    def _corrected(self, timing: Timing, track: Track) -> Timing:
+        layout = self._layout
+        cycles = 2 * np.pi * layout.symbol_samples
+        step = timing.step * (1 - track.slope_rad * layout.fft_size / cycles)
+        step = float(np.clip(step, 1 - LARGEST_CLOCK_OFFSET, 1 + LARGEST_CLOCK_OFFSET))
+        return Timing(timing.start, timing.frequency + track.turn_rad / cycles / step, step)

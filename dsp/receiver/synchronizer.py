@@ -1,0 +1,86 @@
+"""Follows the frames in one radio's stream."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.frame.layout import FrameLayout
+from dsp.receiver.demodulator import Demodulator, RadioFrame, Timing
+from dsp.receiver.detector import PreambleDetector
+from dsp.sampling.buffer import StreamBuffer
+
+SEARCH_SYMBOLS = 48  # looked through in one go
+TIMING_GAIN = 0.25  # the preamble's mean delay jumps from frame to frame, the true one does not
+
+
+class Synchronizer:
+    """Looks for each frame where the last one predicts it, and searches when that fails.
+
+    Every step depends on stream positions alone, never on how the stream was cut into blocks,
+    so a replay finds exactly what the live run found.
+    """
+
+    def __init__(
+        self, layout: FrameLayout, antennas: int, max_frequency: float, phase_tracking: bool
+    ) -> None:
+        self._layout = layout
+        self._stream = StreamBuffer(antennas)
+        self._detector = PreambleDetector(layout, max_frequency)
+        self._demodulator = Demodulator(layout, phase_tracking)
+        self._candidates: deque[Timing] = deque()
+        self._searched = 0  # no frame that starts before this is still to be detected
+        self._step = 1.0
+        self.foreign_frames = 0  # with a sound header, but of another seed or layout
+
+    def feed(self, samples: NDArray[np.complex64]) -> list[RadioFrame]:
+        """Take the next `samples` (antennas, n), and return the frames that they complete."""
+        self._stream.append(samples)
+        frames = []
+        while self._candidates or self._search():
+            if not self._candidates:
+                continue
+            if self._demodulator.end(self._candidates[0]) + self._slack > self._stream.end:
+                break
+            if frame := self._demodulate(self._candidates.popleft()):
+                frames.append(frame)
+        earliest = min([self._searched, *(int(timing.start) for timing in self._candidates)])
+        self._stream.discard_before(earliest - self._detector.margin)
+        return frames
+
+    @property
+    def _slack(self) -> int:
+        """A second pass may find the frame longer than the first took it to be."""
+        return self._layout.frame_samples // 500
+
+    def _search(self) -> bool:
+        """Look through the next stretch, if all of it has arrived."""
+        margin, period = self._detector.margin, self._layout.symbol_samples
+        first, stop = self._searched - margin, self._searched + SEARCH_SYMBOLS * period + margin
+        if stop > self._stream.end:
+            return False
+        for found in self._detector.detect(self._stream.window(first, stop)):
+            for error in (0, -period, period):
+                start = first + found.start + error
+                self._candidates.append(Timing(start, found.frequency, self._step))
+        self._searched = stop - margin
+        return True
+
+    def _demodulate(self, timing: Timing) -> RadioFrame | None:
+        layout = self._layout
+        frame = self._demodulator.demodulate(self._stream, timing)
+        if frame is None:
+            return None
+        self._candidates.clear()
+        # If samples are lost, the next frame comes early. So a search starts within this one.
+        self._searched = int(timing.start) + layout.header.stop * layout.symbol_samples
+        if frame.header.fingerprint != layout.fingerprint:
+            self.foreign_frames += 1
+            return None
+        if frame.intact:
+            self._step = frame.timing.step
+            following = frame.timing.start + layout.frame_samples * self._step
+            following += TIMING_GAIN * frame.lateness
+            self._candidates.append(replace(frame.timing, start=following))
+        return frame

@@ -1,0 +1,1 @@
+"""Uplink pilots, and the calibration that turns them into the downlink channel."""

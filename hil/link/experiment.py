@@ -1,0 +1,116 @@
+"""One run of a lab, from opening the radios to the result."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+
+from threadpoolctl import threadpool_limits
+
+from dsp.precoding import warm_up
+from hil.lab import Lab
+from hil.link.aligner import NotHeardError
+from hil.link.array import Array
+from hil.link.counted_radio import CountedRadio
+from hil.link.loop import Link
+from hil.link.streams import Streams
+from hil.link.user import User
+from hil.results import Result, summarize
+from hil.schemes import resolve_scheme
+from hil.testbed import open_testbed
+from hil.waveform import frame_layout
+from radios.protocol import RadioError, Side, Testbed
+
+
+def run(lab: Lab, *, progress: Callable[[int], None] | None = None) -> Result:
+    """Sound, precode, transmit, receive and count errors, on the lab's backend.
+
+    `progress` is called with the number of frames sent so far. If a radio fails, RadioError is
+    raised. Its `result` holds what had been counted, if the link had begun; so does that of a
+    KeyboardInterrupt.
+    """
+    if lab.backend != "loopback":
+        _rehearse(lab)
+    experiment = None
+    try:
+        # The matrices are small, so BLAS threads would only take the cores from the radios.
+        with threadpool_limits(1), open_testbed(lab) as testbed:
+            experiment = Experiment(lab, testbed)
+            experiment.link.run(progress or (lambda frames: None))
+    except (RadioError, KeyboardInterrupt) as error:
+        if experiment is None:
+            raise
+        if isinstance(error, NotHeardError) and lab.backend == "loopback":
+            return experiment.result(stopped=str(error))
+        error.result = experiment.result(stopped=str(error) or "interrupted")  # type: ignore[union-attr]
+        raise
+    return experiment.result()
+
+
+class Experiment:
+    """The parts of a run, put together on open radios."""
+
+    def __init__(self, lab: Lab, testbed: Testbed) -> None:
+        self.lab = lab
+        self._testbed = testbed
+        layout = frame_layout(lab)
+        user_radios = counted_radios(lab, testbed, "user")
+        self.users = [
+            User(lab, layout, index, [radio for radio in user_radios if radio.spec.group == index])
+            for index in range(lab.users)
+        ]
+        self.array = Array(lab, layout, counted_radios(lab, testbed, "bcu"))
+        self.streams = Streams(layout, self.array, self.users, testbed.lead_samples)
+        self.link = Link(lab, testbed, self.streams)
+
+    def result(self, stopped: str | None = None) -> Result:
+        link, findings = self.link, self.link.findings
+        for user in self.users:
+            user.finish()
+        bcus = self.array.status().values()
+        radios = [status for bcu in bcus for status in bcu.radios]
+        radios += [radio.status() for user in self.users for radio in user.radios]
+        clipped = sum(bcu.clipped_samples for bcu in bcus)
+
+        notes = [*self._testbed.warnings]
+        notes += findings.about_the_array(link.slips, clipped, self.streams.written)
+        notes += [note for user in self.users for note in findings.about_a_user(user)]
+        notes += [note for status in radios for note in findings.about_a_radio(status)]
+        # Frames that were still on their way when a run was cut short were never put to the test.
+        sent = {user.index: link.payloads_sent for user in self.users}
+        if stopped:
+            sent = dict.fromkeys(sent, link.payloads_due)
+        return summarize(
+            self.lab,
+            [user.score for user in self.users],
+            sent,
+            fronthaul=self.array.traffic.summary(),
+            slips=link.slips,
+            radios=[asdict(status) for status in radios],
+            clipped_samples={
+                "bcu": clipped,
+                "user": sum(user.clipped_samples for user in self.users),
+            },
+            warnings=notes,
+            stopped=stopped,
+        )
+
+
+def counted_radios(lab: Lab, testbed: Testbed, side: Side) -> list[CountedRadio]:
+    """The testbed's radios of one side, numbered by their place in the lab."""
+    numbers = {
+        spec.name: n for n, spec in enumerate(s for s in lab.radio_specs() if s.side == side)
+    }
+    return [
+        CountedRadio(lab, radio, numbers[radio.spec.name])
+        for radio in testbed.radios
+        if radio.spec.side == side
+    ]
+
+
+def _rehearse(lab: Lab) -> None:
+    """Run a frame on the loopback. Loading or compiling a kernel later would starve real radios."""
+    warm_up(resolve_scheme(lab))
+    settings = {"backend": "loopback", "link.frames": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        run(Lab.from_dict({**lab.to_dict(), "air": {}}).with_settings(settings))

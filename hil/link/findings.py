@@ -1,0 +1,84 @@
+"""What a run notices along the way, put into sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.receiver.user import UserFrame
+from hil.lab import Lab
+from hil.link.user import User
+from hil.results import Slip
+from hil.results.causes import receiver_warnings
+from radios.protocol import RadioStatus
+
+NOTABLE_TURN_RAD = 0.05  # in one frame; over the feedback's delay it leaves nulls of about -15 dB
+NOTABLE_CLIPPING = 1e-5  # of all samples
+SILENT_SIGMAS = 6  # an antenna that never stands this far above the noise
+AUDIBLE_SIGMAS = 100  # while the typical one stands this far, is dead rather than unlucky
+
+
+class Findings:
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+        self._frames = self._turning_frames = 0
+        self._turn_sum_rad = 0.0
+        self._significance = np.full(sum(lab.bcu_sizes), np.nan)
+        self.poorly_calibrated: set[str] = set()
+
+    def note(self, frame: UserFrame, significance: NDArray[np.float64]) -> None:
+        self._frames += 1
+        self._turning_frames += frame.check.turn_rad > NOTABLE_TURN_RAD
+        self._turn_sum_rad += frame.check.turn_rad
+        self._significance = significance
+
+    def about_the_array(self, slips: Sequence[Slip], clipped: int, samples: int) -> Iterator[str]:
+        for slip in slips:
+            moves = [
+                f"{name} slipped by {samples} samples" for name, samples in slip.radios.items()
+            ]
+            yield (
+                f"{', '.join(moves) or 'the link was interrupted'}. The radios were aligned again, "
+                f"which cost {slip.frames_lost} frames."
+            )
+        if self._turning_frames > self._frames / 2:
+            yield (
+                f"the BCU radios turn against each other by "
+                f"{np.degrees(self._turn_sum_rad / self._frames):.0f}° a frame, which spoils the "
+                "nulls. Check that they share one reference clock, and that nothing moves."
+            )
+        yield from self._dead_antennas()
+        if self.poorly_calibrated:
+            yield (
+                f"uplink and downlink disagree at {', '.join(sorted(self.poorly_calibrated))}. "
+                "Each transmitter must share its antenna with the receiver of the same channel: "
+                "check the cables, and whether the radio has swapped its TX channels."
+            )
+        if clipped > NOTABLE_CLIPPING * samples * sum(self._lab.bcu_sizes):
+            yield f"the BCUs' converters clipped {clipped} samples. Raise ofdm.backoff_db."
+
+    def about_a_user(self, user: User) -> Iterator[str]:
+        if (
+            user.clipped_samples
+            > NOTABLE_CLIPPING * user.radios[0].received * self._lab.user_antennas
+        ):
+            yield (
+                f"the converters of user[{user.index}] clipped {user.clipped_samples} samples. "
+                "Lower rf.rx_gain_db or rf.tx_gain_db."
+            )
+        yield from receiver_warnings(user.index, user.receiver, len(user.radios))
+
+    def about_a_radio(self, status: RadioStatus) -> Iterator[str]:
+        if status.underflows or status.overflows:
+            yield (
+                f"{status.name} had {status.underflows} underflows and {status.overflows} "
+                "overflows. If the host or the link is too slow, lower rf.sample_rate."
+            )
+
+    def _dead_antennas(self) -> Iterator[str]:
+        if np.isnan(self._significance).any() or np.median(self._significance) < AUDIBLE_SIGMAS:
+            return
+        specs = [spec for spec in self._lab.radio_specs() if spec.side == "bcu"]
+        names = [f"antenna {n} of {spec.name}" for spec in specs for n in range(spec.antennas)]
+        for antenna in np.flatnonzero(self._significance < SILENT_SIGMAS):
+            yield f"no user hears {names[antenna]}. The others serve without it; check its cable."

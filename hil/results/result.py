@@ -1,0 +1,122 @@
+"""The result of a run or a replay."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from dsp.metrics.errors import ErrorTally
+from hil.lab import Lab
+from hil.results.score import UserScore, sinr_db
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class StreamResult:
+    """The rates and ratios are None if the user decoded no frame."""
+
+    user: int
+    stream: int
+    bits: int
+    bit_errors: int
+    ber: float | None
+    evm_db: float | None  # the error's power over all subcarriers, so weak ones dominate
+    sinr_db: float | None  # the mean of the subcarriers' SINR in decibels
+
+
+@dataclass(frozen=True)
+class Slip:
+    """The array fell apart and was aligned again."""
+
+    radios: dict[str, int]  # samples by which each radio that moved had come late
+    frames_lost: int  # summed over users
+
+
+@dataclass(frozen=True)
+class Result:
+    """Attributes are the keys of the JSON, which docs/commands.md explains."""
+
+    scheme: str
+    backend: str
+    bits: int
+    bit_errors: int
+    ber: float | None
+    ber_low: float | None
+    ber_high: float | None
+    ber_with_lost: float | None
+    frames_sent: int
+    frames_decoded: int
+    frames_lost: int
+    streams: list[StreamResult]
+    fronthaul: dict[str, Any] | None = None
+    slips: list[Slip] = field(default_factory=list)
+    radios: list[dict[str, Any]] = field(default_factory=list)
+    clipped_samples: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    stopped: str | None = None  # why the run ended before its last frame
+    _scores: Sequence[UserScore] = field(default=(), repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        public = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        records = {name: list(map(asdict, public[name])) for name in ("streams", "slips")}
+        return {"version": FORMAT_VERSION} | public | records
+
+
+def summarize(
+    lab: Lab, scores: Sequence[UserScore], frames_sent: Mapping[int, int], **details: Any
+) -> Result:
+    """`frames_sent` says for each user how many frames it should have decoded."""
+    total = _total([score.tally for score in scores])
+    low, high = total.interval() if total.bits else (None, None)
+    sent = sum(frames_sent[score.user] for score in scores)
+    layout = scores[0].layout
+    lost_bits = (sent - total.clusters) * layout.stream_bits * layout.streams_per_user
+    all_bits = total.bits + lost_bits
+    return Result(
+        scheme=lab.link.scheme,
+        backend=lab.backend,
+        bits=total.bits,
+        bit_errors=total.bit_errors,
+        ber=total.ber,
+        ber_low=low,
+        ber_high=high,
+        ber_with_lost=(total.bit_errors + lost_bits / 2) / all_bits if all_bits else None,
+        frames_sent=sent,
+        frames_decoded=total.clusters,
+        frames_lost=sent - total.clusters,
+        streams=[stream for score in scores for stream in _streams(score)],
+        _scores=scores,
+        **details,
+    )
+
+
+@dataclass
+class _Total(ErrorTally):
+    """Users differ in BER for good. Only the spread among one user's frames is chance."""
+
+    burst: float = 1.0
+
+    def burst_size(self) -> float:
+        return self.burst
+
+
+def _total(tallies: Sequence[ErrorTally]) -> ErrorTally:
+    total = sum(tallies, ErrorTally())
+    weighted = sum(tally.bit_errors * tally.burst_size() for tally in tallies)
+    return _Total(**asdict(total), burst=max(1.0, weighted / max(1, total.bit_errors)))
+
+
+def _streams(score: UserScore) -> list[StreamResult]:
+    bits = score.frames * score.layout.stream_bits
+    evms, sinrs = 10 * np.log10(score.error_power.mean(axis=1)), sinr_db(score.error_power)
+    return [
+        StreamResult(score.user, stream, bits, errors, errors / bits, float(evm), float(sinr))
+        if bits
+        else StreamResult(score.user, stream, 0, 0, None, None, None)
+        for stream, (errors, evm, sinr) in enumerate(
+            zip(score.stream_errors.tolist(), evms, sinrs, strict=True)
+        )
+    ]

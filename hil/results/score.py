@@ -1,0 +1,107 @@
+"""What one user has received, set against what was sent."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.frame.layout import COUNTER_PERIOD, FrameLayout
+from dsp.frame.payload import payload_labels
+from dsp.metrics.errors import ErrorTally
+from dsp.metrics.spectrum import Spectrum
+from dsp.modulation.qam import count_bit_errors, demodulate, modulate
+from dsp.receiver.user import UserFrame
+
+CONSTELLATION_POINTS = 2048  # kept for each stream
+TIMELINE_BINS = 512
+SMALLEST_ERROR_POWER = 1e-15  # keeps decibels finite
+
+
+class UserScore:
+    """Sums over a user's decoded frames. Its size does not depend on their number."""
+
+    def __init__(self, layout: FrameLayout, user: int) -> None:
+        self.layout = layout
+        self.user = user
+        own = layout.streams_per_user
+        self._streams = range(user * own, (user + 1) * own)
+        self.tally = ErrorTally()
+        self.stream_errors = np.zeros(own, np.int64)
+        self.timeline = Timeline(own)
+        self.spectrum = Spectrum()
+        self.constellation = np.zeros((own, 0), np.complex64)
+        self._error_power = np.zeros((own, len(layout.data_subcarriers)))
+        self._leakage = np.zeros((own, layout.streams))
+        self.last_number: int | None = None  # of the latest payload, counted on past any wrap
+
+    @property
+    def frames(self) -> int:
+        return self.tally.clusters
+
+    def add(self, frame: UserFrame) -> None:
+        """Count the frame's payload, if it has a decoded one."""
+        if frame.payload is None:
+            return
+        layout, symbols = self.layout, frame.payload.symbols
+        sent = payload_labels(layout, frame.header.payload_number, self._streams)
+        errors = count_bit_errors(sent, demodulate(symbols, layout.bits_per_symbol), axis=(1, 2))
+        miss = symbols - modulate(sent, layout.bits_per_symbol)
+        error_power = (miss.real**2 + miss.imag**2).mean(axis=1)
+
+        number = frame.header.payload_number
+        if self.last_number is not None:
+            number = self.last_number + (number - self.last_number) % COUNTER_PERIOD
+        self.last_number = number
+        self.tally.add(layout.stream_bits * len(sent), errors.sum())
+        self.stream_errors += errors
+        self._error_power += error_power
+        self._leakage += frame.payload.leakage
+        self.timeline.add(number, errors / layout.stream_bits, sinr_db(error_power))
+        if self.constellation.shape[1] < CONSTELLATION_POINTS:
+            self.constellation = np.concatenate([self.constellation, symbols[:, -1]], axis=1)
+
+    @property
+    def error_power(self) -> NDArray[np.float64]:
+        """(streams, data subcarriers): the mean squared error of symbols of unit power."""
+        return np.maximum(self._error_power / max(1, self.frames), SMALLEST_ERROR_POWER)
+
+    @property
+    def leakage(self) -> NDArray[np.float64]:
+        """(own streams, all streams): the power that each stream brings, after combining."""
+        return self._leakage / max(1, self.frames)
+
+
+def sinr_db(error_power: NDArray[np.floating]) -> NDArray[np.float64]:
+    """The mean over the subcarriers, which are the last axis, of their SINR in decibels."""
+    return -10 * np.log10(np.maximum(error_power, SMALLEST_ERROR_POWER)).mean(axis=-1, dtype=float)
+
+
+class Timeline:
+    """BER and SINR by payload number, in bins that double in width as the run grows."""
+
+    def __init__(self, streams: int) -> None:
+        self._frames = np.zeros(TIMELINE_BINS)
+        self._sums = np.zeros((TIMELINE_BINS, 2, streams))
+        self._width = 1
+
+    def add(self, number: int, ber: NDArray[np.float64], sinr: NDArray[np.float64]) -> None:
+        while number >= self._width * TIMELINE_BINS:
+            self._frames, self._sums = _halved(self._frames), _halved(self._sums)
+            self._width *= 2
+        self._frames[number // self._width] += 1
+        self._sums[number // self._width] += ber, sinr
+
+    def series(self) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
+        """Each bin's first payload number (bins,), its BER and its SINR in dB (bins, streams).
+
+        They run from the first decoded frame to the last, and are NaN where all were lost.
+        """
+        filled = np.flatnonzero(self._frames)
+        bins = np.arange(filled[0], filled[-1] + 1) if len(filled) else filled
+        means = (
+            self._sums[bins]
+            / np.where(self._frames[bins], self._frames[bins], np.nan)[:, None, None]
+        )
+        return bins * self._width, means[:, 0], means[:, 1]
+
+
+def _halved(bins: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.concatenate([bins[::2] + bins[1::2], np.zeros_like(bins[::2])])
