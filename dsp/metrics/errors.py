@@ -12,7 +12,7 @@ TAIL = 0.025  # on each side of a 95 % interval
 class ErrorTally:
     """Bit errors counted in independent clusters, such as frames or channel draws.
 
-    Errors within a cluster may depend on one another in any way. Only integer sums are kept, so
+    Errors within a cluster may depend on one another in any way. Only a few integers are kept, so
     memory is constant and the order of adding and merging changes nothing.
     """
 
@@ -22,6 +22,7 @@ class ErrorTally:
     bits_squared: int = 0
     errors_squared: int = 0
     bits_times_errors: int = 0
+    most_errors: int = 0  # in one cluster
 
     def add(self, bits: ArrayLike, bit_errors: ArrayLike) -> None:
         """Count one cluster, or one for each element of the broadcast arrays."""
@@ -36,10 +37,14 @@ class ErrorTally:
             self.bits_squared += size * size
             self.errors_squared += wrong * wrong
             self.bits_times_errors += size * wrong
+            self.most_errors = max(self.most_errors, wrong)
 
     def __add__(self, other: "ErrorTally") -> "ErrorTally":
         """The tally of the clusters of both."""
-        return ErrorTally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+        names = [field.name for field in fields(ErrorTally)]
+        total = ErrorTally(*(getattr(self, name) + getattr(other, name) for name in names))
+        total.most_errors = max(self.most_errors, other.most_errors)
+        return total
 
     @property
     def ber(self) -> float | None:
@@ -50,8 +55,9 @@ class ErrorTally:
         """A 95 % interval of the bit error rate; (0, 1) if no bits were counted.
 
         It is the Clopper-Pearson interval of as many independent bits as would give the spread
-        seen between clusters (Korn and Graubard's method). No errors show no bursts, so then
-        the upper bound is that of independent bits, about 3.7 / bits.
+        seen between clusters (Korn and Graubard's method). Deep fades are rare and so tend to be
+        missed: the upper end allows for one more cluster like the worst (after Fay and Feuer).
+        No errors show no bursts, so then it is that of independent bits, about 3.7 / bits.
         """
         from scipy.special import betaincinv
 
@@ -60,7 +66,11 @@ class ErrorTally:
         burst = self.burst_size()
         wrong, right = self.bit_errors / burst, (self.bits - self.bit_errors) / burst
         low = betaincinv(wrong, right + 1, TAIL) if wrong else 0.0
-        high = betaincinv(wrong + 1, right, 1 - TAIL) if right else 1.0
+        worst = max(burst, self.most_errors - self.bit_errors / self.clusters)
+        errors = self.bit_errors + worst
+        burst = (self.bit_errors * burst + worst**2) / errors
+        wrong, right = errors / burst, (self.bits - self.bit_errors) / burst
+        high = betaincinv(wrong, right, 1 - TAIL) if right else 1.0
         return float(low), float(high)
 
     def burst_size(self) -> float:

@@ -55,7 +55,8 @@ def count_bit_errors(
 
 
 @kernel
-def _gray_code(steps: np.float32, levels: np.float32) -> np.int32:
+def nearest_gray_code(steps: np.float32, levels: np.float32) -> np.int32:
+    """The code of the level nearest to `steps` level spacings from zero, for use in kernels."""
     position = steps + np.float32(0.5) * levels
     position = position if position > np.float32(0) else np.float32(0)
     top = levels - np.float32(1)
@@ -72,6 +73,6 @@ def _decide(
 ) -> None:
     levels = np.float32(1 << bits_per_axis)
     for n in range(labels.size):
-        in_phase = _gray_code(parts[2 * n] * steps_per_unit, levels)
-        quadrature = _gray_code(parts[2 * n + 1] * steps_per_unit, levels)
+        in_phase = nearest_gray_code(parts[2 * n] * steps_per_unit, levels)
+        quadrature = nearest_gray_code(parts[2 * n + 1] * steps_per_unit, levels)
         labels[n] = (in_phase << bits_per_axis) | quadrature

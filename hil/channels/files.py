@@ -21,10 +21,6 @@ VARIABLES = ("H", "frequencies_hz", "version")
 EXPECTED = "numbers of shape (..., users, user antennas, BCU antennas)"
 
 
-class ChannelShapeError(InputError):
-    """A sound file that is for another lab."""
-
-
 @dataclass(frozen=True, eq=False)
 class ChannelFile:
     matrices: NDArray[np.complex64]  # (..., K, N_R, N_T)
@@ -49,7 +45,7 @@ def naming_the_file(lab: Lab) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f'air.channel = "{lab.air.channel}": {error}') from None
+        raise InputError(f'air.channel = "{lab.air.channel}": {error}') from None
 
 
 @lru_cache(maxsize=2)
@@ -162,7 +158,7 @@ def _check_shape(found: tuple[int, ...], expected: tuple[int, int, int]) -> None
         return
     reordered = all(found.count(size) >= expected.count(size) for size in expected)
     fix = "Reorder its axes." if reordered else "Set user.count, user.antennas and bcu.* to match."
-    raise ChannelShapeError(
+    raise InputError(
         f"H has shape {found}, but the lab needs (..., {', '.join(map(str, expected))}): users, "
         f"antennas of a user, antennas of all BCUs. {fix if all(found) else 'It is empty.'}"
     )

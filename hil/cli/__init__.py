@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hil.cli import emulate, init, run
+from hil.cli import emulate, init, paper, run, sweep
 from hil.cli.failures import failures_as_exit_codes
 
 
@@ -32,6 +32,8 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(init.init)
 app.command()(emulate.emulate)
+app.command()(sweep.sweep)
+app.command()(paper.paper)
 
 
 def _print_version(wanted: bool) -> None:

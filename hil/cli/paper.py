@@ -1,0 +1,54 @@
+"""`hil paper`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.options import JsonOption
+from hil.cli.output import console, note, print_json
+from hil.cli.sweep import WorkersOption, run_with_progress
+
+
+def paper(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the figures and numbers go.")
+    ] = Path("sweeps/paper"),
+    drops: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10**6, help="Placings of 16 users for a curve.")
+    ] = 400,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides the channels and noise.")] = 1,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """The paper's tables and figures, beside what it reports."""
+    from hil.sweep.workers import open_workers
+
+    with open_workers(workers) as pool:
+        if pool is None:  # an MPI rank that has done its share
+            return
+
+        from hil.paper.curves import comparison, paper_plan
+        from hil.paper.figures import FIGURES, paper_figure
+        from hil.paper.fronthaul import fronthaul_tables
+        from hil.paper.tables import EXPLANATION, paper_tables
+        from hil.sweep.directory import SweepDirectory, write_whole
+        from hil.sweep.figure import save_figure
+
+        plan = paper_plan(drops, seed)
+        directory = SweepDirectory(plan, out)
+        tables = fronthaul_tables()
+        sweep = run_with_progress(plan, directory, pool)
+
+    points = sweep["points"]
+    result = {"version": sweep["version"], "fronthaul": tables, "comparison": comparison(points)}
+    write_whole(out / "paper.json", json.dumps(result, indent=2))
+    for name in FIGURES:
+        save_figure(paper_figure(points, name), out / name)
+    if as_json:
+        print_json(result)
+    else:
+        for part in (*paper_tables(result), EXPLANATION):
+            console().print(part, "")
+    note(f"Wrote paper.json, points.csv, and {' and '.join(FIGURES)} as PDF and PNG to {out}")

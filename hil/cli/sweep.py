@@ -1,0 +1,139 @@
+"""`hil sweep`."""
+
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.cli.options import JsonOption, LabArgument, SetOption
+from hil.cli.output import console, note, print_json, progress_bar
+from hil.errors import ExitCode, InputError
+
+if TYPE_CHECKING:
+    from hil.sweep.directory import SweepDirectory
+    from hil.sweep.plan import Plan
+    from hil.sweep.workers import Workers
+
+MAX_WORKERS = 1024
+MAX_COUNT = 10**15  # of bits: years of any machine
+
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, max=MAX_WORKERS, help="Processes. Default: one a core."),
+]
+
+
+class Level(StrEnum):
+    symbol = "symbol"
+    waveform = "waveform"
+
+
+def _limit_option(help_text: str) -> Any:
+    return typer.Option(metavar="N", help=help_text)
+
+
+def sweep(
+    lab: LabArgument = "desk",
+    over: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUES", help="a,b,c or start:step:stop. Repeat for a grid."),
+    ] = None,
+    level: Annotated[
+        Level, typer.Option(case_sensitive=False, help="The paper's model, or whole runs.")
+    ] = Level.symbol,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: a directory under sweeps/.")
+    ] = None,
+    errors: Annotated[str | None, _limit_option("Bit errors that end a point: 1000.")] = None,
+    min_draws: Annotated[
+        str | None, _limit_option("Channels to draw before errors end it: 200, or 5 runs.")
+    ] = None,
+    max_bits: Annotated[str | None, _limit_option("Bits that end it in any case: 1e7.")] = None,
+    x_axis: Annotated[
+        str | None, typer.Option(metavar="KEY", help="Of the figure: a swept key, or fronthaul.")
+    ] = None,
+    workers: WorkersOption = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """BER over a grid of lab keys. Run it again to resume."""
+    from hil.sweep.workers import open_workers
+
+    with open_workers(workers) as pool:
+        if pool is None:  # an MPI rank that has done its share
+            return
+
+        from hil.sweep.directory import SweepDirectory
+
+        limits = {"errors": errors, "min-draws": min_draws, "max-bits": max_bits}
+        plan = _plan(lab, settings, over or [], level, limits)
+        axes = [*plan.points[0].settings, "fronthaul"]
+        if x_axis not in (None, *axes):
+            raise InputError(f"--x-axis {x_axis}: must be one of {', '.join(axes)}.")
+        directory = SweepDirectory(plan, out)
+        result = run_with_progress(plan, directory, pool)
+    _present(result, directory.path, x_axis, as_json)
+
+
+def run_with_progress(plan: "Plan", directory: "SweepDirectory", pool: "Workers") -> dict[str, Any]:
+    from hil.sweep.running import run_sweep
+
+    if directory.finished:
+        note(f"Resuming: {len(directory.finished)} of {len(plan.labs)} points are done.")
+    try:
+        with progress_bar("Points", len(plan.points)) as show_progress:
+            return run_sweep(plan, directory, pool, show_progress)
+    except BaseException:
+        note(f"Finished points are kept in {directory.path}. The same command resumes.")
+        raise
+
+
+def _count_of(flag: str, text: str) -> int:
+    """A flag's whole number, which may be written as 1e7."""
+    from hil.lab.readers import Whole
+
+    try:
+        return Whole(1, MAX_COUNT).read(text)
+    except ValueError as error:
+        raise InputError(f"--{flag} {text}: {error}") from None
+
+
+def _plan(
+    source: str,
+    settings: list[str] | None,
+    over: list[str],
+    level: Level,
+    limits: dict[str, str | None],
+) -> "Plan":
+    from hil.lab import GeometryError, load_lab, parse_settings
+    from hil.sweep.plan import DEFAULT_LIMITS, grid, plan_sweep
+
+    combinations = grid(over)
+    given = {flag.rpartition("-")[2]: _count_of(flag, n) for flag, n in limits.items() if n}
+    try:
+        lab, fixed = load_lab(source, settings), {}
+    except GeometryError:  # the swept keys may yet make it possible
+        lab, fixed = load_lab(source), parse_settings(settings)
+    chosen = replace(DEFAULT_LIMITS[level.value], **given)
+    return plan_sweep(lab, combinations, level.value, chosen, fixed)
+
+
+def _present(result: dict[str, Any], path: Path, x_axis: str | None, as_json: bool) -> None:
+    from hil.sweep.figure import ber_figure, save_figure
+    from hil.sweep.tables import points_table
+
+    points = result["points"]
+    if as_json:
+        print_json(result)
+    else:
+        console().print(points_table(points))
+    for problem in dict.fromkeys(point["error"] for point in points if point["error"]):
+        note(f"impossible: {problem}")
+    save_figure(ber_figure(points, x_axis), path / "ber")
+    kind = "Symbol level (no radios)" if result["level"] == "symbol" else "Waveform level"
+    note(f"{kind}. Wrote result.json, points.csv, ber.pdf and ber.png to {path}")
+    if not any(point["bits"] for point in points):
+        note("No frame was decoded at any point.")
+        raise typer.Exit(ExitCode.BER_MISSED)

@@ -1,0 +1,1 @@
+"""BER over a grid of lab keys: planned, measured on all cores, stored and drawn."""
