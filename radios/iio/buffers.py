@@ -79,6 +79,11 @@ class SampleBuffer:
         self._buffer.cancel()
 
     def close(self) -> None:
-        """Destroy the buffer now. Left to the garbage collector, it may outlive its context."""
-        self._buffer = None
-        self._device = None
+        """Destroy the buffer now, which pylibiio has no method for.
+
+        Dropping it is not enough: a traceback may hold it, and the garbage collector may then
+        destroy its context first, which crashes the interpreter.
+        """
+        self._buffer.__del__()
+        self._buffer._buffer = None
+        self._buffer = self._device = None
