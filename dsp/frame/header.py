@@ -39,7 +39,7 @@ def encode_header(layout: FrameLayout, header: Header) -> NDArray[np.complex64]:
 
 
 def decode_header(cells: NDArray[np.complex64]) -> Header | None:
-    """Decode `cells` (header symbols, data subcarriers), matched to the channel, if they hold one."""
+    """Decode `cells` (header symbols, data subcarriers), matched to the channel, or fail."""
     descrambled = (cells * _scrambler(*cells.shape).conj()).reshape(-1)
     repeats = np.zeros(-(-len(descrambled) // HEADER_CELLS) * HEADER_CELLS, np.complex64)
     repeats[: len(descrambled)] = descrambled

@@ -37,7 +37,7 @@ class Array:
         radios: Sequence[CountedRadio],
         bus: Transport | None = None,
     ) -> None:
-        """`radios` are those of the hosted BCUs, and `bus` reaches any that are hosted elsewhere."""
+        """`radios` are those of the hosted BCUs, and `bus` reaches those hosted elsewhere."""
         self._lab = lab
         self._scheme = resolve_scheme(lab)
         self._bus = bus
@@ -74,7 +74,7 @@ class Array:
             radio.expect(beacons)
 
     def hear_own_beacons(self, samples: int) -> dict[int, list[int]]:
-        """Tie each radio's receive stream to its transmit stream. Returns the radios that failed."""
+        """Tie each radio's receive stream to its transmit stream. Returns those that failed."""
         deaf: dict[int, list[int]] = {index: [] for index in self._bcus}
         for index, bcu in self._bcus.items():
             for radio, receiver in zip(bcu.radios, bcu.uplink, strict=True):

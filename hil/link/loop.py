@@ -80,12 +80,13 @@ class Link:
             user.fall_silent()
         alignment = self._aligner.align()
         self._patience = SPARE_FRAMES + -(-alignment.latency // self._streams.layout.frame_samples)
+        was_up = bool(self._feedback.reports)
         self._feedback = Feedback(self._lab, self._streams.layout)
         self._slipped, self._frames_unanswered = False, 0
         moved = self._moved(alignment)
         # The beacons have pushed out every earlier frame, so the cost is known by now.
         cost, self._lost_at_alignment = self.frames_lost - self._lost_at_alignment, self.frames_lost
-        if self._epoch and (moved or cost):
+        if was_up and (moved or cost):
             self.slips.append(Slip(moved, cost))
         return bool(moved)
 

@@ -17,6 +17,8 @@ class Propagation:
         """`taps_at(time_s)` gives (taps, receive antennas, transmit antennas)."""
         self._taps_at = taps_at
         self._time_s: float | None = None
+        self._response: Signal  # (FFT bins, receive antennas, transmit antennas)
+        self._history: Signal  # the last inputs, which later outputs still depend on
 
     def apply(self, signal: Signal, time_s: float) -> Signal:
         """Filter the next samples with the channel as it stands at `time_s`."""

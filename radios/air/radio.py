@@ -52,7 +52,7 @@ class AirRadio:
 
         # The tuning's transmit gain defines the SNR, so it shows in the level, not in the noise.
         level_db = NOMINAL_LEVEL_DBFS + tuning.tx_gain_db - NOMINAL_TX_GAIN_DB
-        total_power = max(expected_power + impairments.noise_power, np.finfo(np.float32).tiny)
+        total_power = expected_power + impairments.noise_power + 1e-30  # never 0
         self._rx_scale = 10 ** (level_db / 20) / np.sqrt(total_power)
         leakage = 10 ** (SELF_LEAKAGE_DB / 10) * total_power / impairments.antenna_power
         self.self_leakage = np.float32(np.sqrt(leakage))
