@@ -6,12 +6,14 @@ from dataclasses import asdict
 
 from threadpoolctl import threadpool_limits
 
+from captures import CaptureError
 from dsp.precoding import warm_up
 from hil.lab import Lab
 from hil.link.aligner import NotHeardError
 from hil.link.array import Array
 from hil.link.counted_radio import CountedRadio
 from hil.link.loop import Link
+from hil.link.observer import Observer
 from hil.link.streams import Streams
 from hil.link.user import User
 from hil.results import Result, summarize
@@ -21,12 +23,14 @@ from hil.waveform import frame_layout
 from radios.protocol import RadioError, Side, Testbed
 
 
-def run(lab: Lab, *, progress: Callable[[int], None] | None = None) -> Result:
+def run(
+    lab: Lab, *, progress: Callable[[int], None] | None = None, observer: Observer | None = None
+) -> Result:
     """Sound, precode, transmit, receive and count errors, on the lab's backend.
 
     `progress` is called with the number of frames sent so far. If a radio fails, RadioError is
     raised. Its `result` holds what had been counted, if the link had begun; so does that of a
-    KeyboardInterrupt.
+    KeyboardInterrupt, and of the CaptureError of a recording that fails.
     """
     if lab.backend != "loopback":
         _rehearse(lab)
@@ -34,33 +38,41 @@ def run(lab: Lab, *, progress: Callable[[int], None] | None = None) -> Result:
     try:
         # The matrices are small, so BLAS threads would only take the cores from the radios.
         with threadpool_limits(1), open_testbed(lab) as testbed:
-            experiment = Experiment(lab, testbed)
+            experiment = Experiment(lab, testbed, observer)
             experiment.link.run(progress or (lambda frames: None))
-    except (RadioError, KeyboardInterrupt) as error:
+    except (RadioError, KeyboardInterrupt, CaptureError) as error:
         if experiment is None:
             raise
+        result = experiment.conclude(stopped=str(error) or "interrupted")
         if isinstance(error, NotHeardError) and lab.backend == "loopback":
-            return experiment.result(stopped=str(error))
-        error.result = experiment.result(stopped=str(error) or "interrupted")  # type: ignore[union-attr]
+            return result
+        error.result = result  # type: ignore[union-attr]
         raise
-    return experiment.result()
+    return experiment.conclude()
 
 
 class Experiment:
     """The parts of a run, put together on open radios."""
 
-    def __init__(self, lab: Lab, testbed: Testbed) -> None:
+    def __init__(self, lab: Lab, testbed: Testbed, observer: Observer | None = None) -> None:
         self.lab = lab
+        self._observer = observer = observer or Observer()
         self._testbed = testbed
         layout = frame_layout(lab)
-        user_radios = counted_radios(lab, testbed, "user")
+        user_radios = counted_radios(lab, testbed, "user", observer)
         self.users = [
-            User(lab, layout, index, [radio for radio in user_radios if radio.spec.group == index])
+            User(lab, layout, index, [r for r in user_radios if r.spec.group == index], observer)
             for index in range(lab.users)
         ]
-        self.array = Array(lab, layout, counted_radios(lab, testbed, "bcu"))
+        self.array = Array(lab, layout, counted_radios(lab, testbed, "bcu", observer))
         self.streams = Streams(layout, self.array, self.users, testbed.lead_samples)
         self.link = Link(lab, testbed, self.streams)
+
+    def conclude(self, stopped: str | None = None) -> Result:
+        """The result, which the observer is told too."""
+        result = self.result(stopped)
+        self._observer.run_ended(result, self.array.channels())
+        return result
 
     def result(self, stopped: str | None = None) -> Result:
         link, findings = self.link, self.link.findings
@@ -95,13 +107,16 @@ class Experiment:
         )
 
 
-def counted_radios(lab: Lab, testbed: Testbed, side: Side) -> list[CountedRadio]:
+def counted_radios(
+    lab: Lab, testbed: Testbed, side: Side, observer: Observer | None = None
+) -> list[CountedRadio]:
     """The testbed's radios of one side, numbered by their place in the lab."""
+    observer = observer or Observer()
     numbers = {
         spec.name: n for n, spec in enumerate(s for s in lab.radio_specs() if s.side == side)
     }
     return [
-        CountedRadio(lab, radio, numbers[radio.spec.name])
+        CountedRadio(lab, observer.tap(radio), numbers[radio.spec.name])
         for radio in testbed.radios
         if radio.spec.side == side
     ]

@@ -11,6 +11,7 @@ from dsp.receiver.user import UserFrame, UserReceiver
 from dsp.reciprocity.sender import UplinkSender
 from hil.lab import Lab
 from hil.link.counted_radio import CountedRadio
+from hil.link.observer import Observer
 from hil.results import UserScore
 from hil.waveform import receiver_settings
 from radios.protocol import FULL_SCALE
@@ -18,10 +19,16 @@ from radios.protocol import FULL_SCALE
 
 class User:
     def __init__(
-        self, lab: Lab, layout: FrameLayout, index: int, radios: Sequence[CountedRadio]
+        self,
+        lab: Lab,
+        layout: FrameLayout,
+        index: int,
+        radios: Sequence[CountedRadio],
+        observer: Observer | None = None,
     ) -> None:
         self.index = index
         self.radios = radios
+        self._observer = observer or Observer()
         antennas = [radio.spec.antennas for radio in radios]
         # Where each radio's antennas lie among those of all users.
         edges = accumulate(antennas, initial=index * lab.user_antennas)
@@ -71,4 +78,6 @@ class User:
     def _count(self, frames: list[UserFrame]) -> list[UserFrame]:
         for frame in frames:
             self.score.add(frame)
+        for frame in frames:  # after the counting, since an observer may end the run
+            self._observer.frame_found(self.index, frame)
         return frames
