@@ -39,6 +39,7 @@ class Contents:
     sample_rate_hz: float | None = None
     segments: tuple[Segment, ...] = ()
     extension: dict[str, Any] | None = None
+    recorded_samples: int | None = None
 
     def __post_init__(self) -> None:
         check_channels(self.channels)
@@ -60,7 +61,8 @@ class Capture:
 
     `samples` counts per channel. `sample_rate_hz` and `center_frequency_hz` (that of the first
     segment) are None if unknown. `extension` holds the `ezf_hil` fields without their prefix,
-    and is None in another program's file. `warnings` are sentences to show to the user.
+    and is None in another program's file. `recorded_samples` is how many a `Recorder` had written
+    when it closed, or None. `warnings` are sentences to show to the user.
     """
 
     def __init__(self, path: Path, contents: Contents, files: ExitStack) -> None:
@@ -71,6 +73,7 @@ class Capture:
         self.center_frequency_hz = contents.segments[0].center_frequency_hz
         self.segments = contents.segments
         self.extension = contents.extension
+        self.recorded_samples = contents.recorded_samples
         self.warnings = contents.warnings
         self._read = contents.read
         self._files = files

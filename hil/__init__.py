@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from hil.errors import InputError
     from hil.lab import Lab, load_lab
-    from hil.link import Result, run
+    from hil.recording import run
+    from hil.replaying import replay
+    from hil.results import Result
 
-__all__ = ["InputError", "Lab", "Result", "load_lab", "run"]
+__all__ = ["InputError", "Lab", "Result", "load_lab", "replay", "run"]
 
 # Imported on first use, so that `hil --help` loads neither NumPy nor Numba. No submodule may
 # share a name with an entry: importing it would put the module in the entry's place.
 _MODULE_OF = {
     "InputError": "hil.errors",
     "Lab": "hil.lab",
-    "Result": "hil.link",
+    "Result": "hil.results",
     "load_lab": "hil.lab",
-    "run": "hil.link",
+    "replay": "hil.replaying",
+    "run": "hil.recording",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelled name for an attribute

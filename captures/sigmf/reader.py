@@ -53,6 +53,7 @@ def read_sigmf(path: Path, inner: str | None, verify_checksum: bool, files: Exit
         sample_rate_hz=metadata.sample_rate_hz,
         segments=segments,
         extension=metadata.extension,
+        recorded_samples=metadata.recorded_samples,
     )
 
 

@@ -1,11 +1,13 @@
 """`hil run`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from hil.cli.compiling import announcing_compilation
-from hil.cli.options import JsonOption, LabArgument, SetOption
+from hil.cli.options import JsonOption, LabArgument, OutOption, SetOption
 from hil.cli.output import progress_bar
 from hil.cli.verdict import MaxBerOption, judge, show
 
@@ -18,6 +20,10 @@ def run(
     scheme: Annotated[str | None, typer.Option(metavar="S", help="Precoding scheme.")] = None,
     frames: Annotated[str | None, typer.Option(metavar="N", help="Data frames to send.")] = None,
     seed: Annotated[str | None, typer.Option(metavar="N", help="Seed of all chance.")] = None,
+    out: OutOption = None,
+    record_tx: Annotated[
+        bool, typer.Option("--record-tx", help="With --out, also record what each BCU sends.")
+    ] = False,
     max_ber: MaxBerOption = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
@@ -29,15 +35,24 @@ def run(
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
     loaded = load_lab(lab, [*(settings or ()), *given])
 
-    from hil import link
-    from radios.protocol import RadioError
+    from hil import recording
 
+    with (
+        showing_partial_result(as_json),
+        announcing_compilation(),
+        progress_bar("Frames", loaded.link.frames) as progress,
+    ):
+        result = recording.run(loaded, out=out, record_tx=record_tx, progress=progress)
+    show(result, as_json)
+    judge(result, max_ber)
+
+
+@contextmanager
+def showing_partial_result(as_json: bool) -> Iterator[None]:
+    """Ctrl-C, a radio fault and a full disk bring along what had been counted."""
     try:
-        with announcing_compilation(), progress_bar("Frames", loaded.link.frames) as progress:
-            result = link.run(loaded, progress=progress)
-    except (RadioError, KeyboardInterrupt) as error:
+        yield
+    except BaseException as error:
         if partial := getattr(error, "result", None):
             show(partial, as_json)
         raise
-    show(result, as_json)
-    judge(result, max_ber)

@@ -1,0 +1,62 @@
+"""What a recording says about itself in the `ezf_hil` extension, written and read in one place."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from captures import Capture
+from hil.errors import InputError
+from hil.lab import Lab
+from hil.lab.limits import MAX_FRAMES
+from hil.lab.messages import shown
+from hil.lab.readers import Whole
+from radios.protocol import Side
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """Facts about the transmitter, and never a result: a replay works everything out again."""
+
+    lab: Lab
+    side: Side
+    index: int  # of the user or BCU
+    frames_sent: int | None = None  # to each user; known once the run has ended
+    stopped: str | None = None  # why the run ended early
+
+    def fields(self) -> dict[str, Any]:
+        return {
+            "lab": self.lab.to_dict(),
+            self.side: self.index,
+            "frames_sent": self.frames_sent,
+            "stopped": self.stopped,
+        }
+
+
+def read_stamp(capture: Capture) -> Stamp | None:
+    """None for a capture that no run recorded. No file that the lab names is touched."""
+    fields = capture.extension or {}
+    if fields.get("lab") is None:
+        return None
+    try:
+        if not isinstance(fields["lab"], dict):
+            raise InputError("it must be a JSON object with the tables of a lab.")
+        lab = Lab.from_dict(fields["lab"])
+    except InputError as error:
+        raise InputError(f"{capture.path}: ezf_hil:lab: {error}") from None
+    side: Side = "bcu" if "bcu" in fields else "user"
+    stations = len(lab.bcu_sizes) if side == "bcu" else lab.users
+    ended = fields.get("frames_sent") is not None
+    return Stamp(
+        lab,
+        side,
+        _count(capture, side, stations - 1),
+        _count(capture, "frames_sent", MAX_FRAMES) if ended else None,
+        str(fields["stopped"]) if fields.get("stopped") else None,
+    )
+
+
+def _count(capture: Capture, name: str, highest: int) -> int:
+    value = (capture.extension or {}).get(name)
+    try:
+        return Whole(0, highest).read(value)
+    except ValueError as error:
+        raise InputError(f"{capture.path}: ezf_hil:{name} = {shown(value)}: {error}") from None
