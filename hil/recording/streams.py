@@ -1,5 +1,6 @@
 """Records radios' streams as they pass: what users receive, and what BCUs send."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -138,7 +139,7 @@ class _Station:
     def close(self, result: Result | None) -> None:
         stamp = self._stamp
         if result is not None:
-            sent = result.frames_sent // stamp.lab.users
+            sent = math.ceil(result.frames_sent / stamp.lab.users)
             stamp = replace(stamp, frames_sent=sent, stopped=result.stopped)
         try:
             if stamp.side == "bcu":

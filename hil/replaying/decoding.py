@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from captures import Segment
-from dsp.receiver.synchronizer import SEARCH_SYMBOLS
 from dsp.receiver.user import UserFrame, UserReceiver
 from hil.replaying.census import Census
 from hil.replaying.conditioning import Conditioning, Converter, Samples
@@ -51,9 +50,10 @@ class Decoding:
     @property
     def frames_sent(self) -> int | None:
         """None if nothing tells: no frame was found, and the recording does not say."""
-        if self._finished and self.source.frames_sent is not None:
-            return max(self.source.frames_sent, self.score.frames)
-        census = self._readings[0].census
+        source, census = self.source, self._readings[0].census
+        if self._finished and source.frames_sent is not None:
+            spanned = census.frames_sent if source.stopped and census.runs else source.frames_sent
+            return max(min(spanned, source.frames_sent), self.score.frames)
         return census.frames_sent if census.runs else None
 
     @property
@@ -119,7 +119,6 @@ class _Reading:
         self._layout = layout = frame_layout(lab)
         self._conditioning = conditioning
         self._converter = Converter(conditioning, mirrored)
-        self._is_whole_run = source.frames_sent is not None
         self.mirrored = mirrored
         self.receiver = UserReceiver(
             layout, source.user, source.radio_antennas, receiver_settings(lab)
@@ -133,13 +132,7 @@ class _Reading:
         self._receive(self._converter.convert(block, segment))
 
     def finish(self) -> None:
-        layout = self._layout
-        rest = self._converter.flush()
-        self._receive(rest)
-        if not self._is_whole_run:  # which must end exactly as the live run did
-            # The receiver looks past a frame before it hands it over.
-            silence = layout.frame_samples + SEARCH_SYMBOLS * layout.symbol_samples
-            self._count(self.receiver.feed(np.zeros((len(rest), silence), np.complex64)))
+        self._receive(self._converter.flush())
         self._count(self.receiver.finish())
         self.census.close(self._time(self.position))
 
@@ -152,16 +145,15 @@ class _Reading:
 
     def _count(self, frames: list[UserFrame]) -> None:
         layout = self._layout
-        length = layout.guard.stop * layout.symbol_samples - layout.cyclic_prefix
+        length = layout.sounding.stop * layout.symbol_samples
         for frame in frames:
-            spans = [(one.start, one.start + length * one.step) for one in frame.timings.values()]
-            begins_outside = frame.timing.start < -layout.cyclic_prefix and not frame.intact
-            if begins_outside or max(stop for _, stop in spans) > self.position + 1:
-                continue
+            if frame.timing.start < -layout.cyclic_prefix and not frame.intact:
+                continue  # the capture began in the middle of it
             runs = self.census.runs
             self.census.add(frame.header, self._time(frame.timing.start))
             if self.census.runs > runs:
                 self.score.last_number = None  # the numbers begin again, and have not wrapped
+            spans = ((one.start, one.start + length * one.step) for one in frame.timings.values())
             if not any(self._conditioning.is_broken(*span) for span in spans):
                 self.score.add(frame)
 

@@ -29,7 +29,8 @@ class Source:
     user: int
     radio_antennas: tuple[int, ...]  # of each of the user's radios that the capture holds
     is_ours: bool  # recorded by a run
-    frames_sent: int | None  # known only if it holds a run from beginning to end
+    frames_sent: int | None  # by its run, if it holds that from beginning to end
+    stopped: bool  # the run ended early, so its last frames may never have arrived
     notes: tuple[str, ...]
 
 
@@ -122,6 +123,7 @@ def _source(
         _first_antennas(radio_antennas(lab, "user", user), capture.channels),
         is_ours=stamp is not None,
         frames_sent=stamp.frames_sent if stamp and whole else None,
+        stopped=bool(stamp and stamp.stopped),
         notes=tuple(notes),
     )
 
