@@ -4,30 +4,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.jit import kernel
+from dsp.lanes.matmul import matmul
 from dsp.modulation.qam import level_spacing, nearest_gray_code
 
 Complex = NDArray[np.complex64]
 
+CACHED_COEFFICIENTS = 2**16  # of Uᴴ·H at a time: 512 kB, which stay in the level-2 cache
+
 
 def receive(
-    channel: Complex, weights: Complex, equalizers: Complex, transmitted: Complex, noise: Complex
+    channel: Complex, weights: Complex, equalizers: Complex, symbols: Complex, noise: Complex
 ) -> tuple[Complex, Complex]:
     """The signal and the noise of every stream, each (B, K·L, T), over the stream's own gain.
 
     `channel` is (B, K, N_R, N_T), `weights` (B, N_T, K·L), `equalizers` (B, K, N_R, L),
-    `transmitted` = W·s (B, N_T, T), and `noise` (B, K, N_R, T).
+    `symbols` (B, K·L, T), and `noise` (B, K, N_R, T).
     """
     batch, users, _, streams = equalizers.shape
-    equivalent = np.empty((batch, users * streams, channel.shape[-1]), np.complex64)
-    combined_noise = np.empty((batch, users * streams, noise.shape[-1]), np.complex64)
-    equalizers = np.ascontiguousarray(equalizers)
-    _combine(equalizers, np.array(channel, order="C", copy=None), equivalent)
+    channel, equalizers = np.ascontiguousarray(channel), np.ascontiguousarray(equalizers)
+    weights = np.ascontiguousarray(weights)
+    step = max(1, CACHED_COEFFICIENTS // weights[0].size)
+    equivalent = np.empty((min(step, batch), users * streams, channel.shape[-1]), np.complex64)
+    coupling = np.empty((batch, users * streams, users * streams), np.complex64)
+    for start in range(0, batch, step):
+        part = slice(start, start + step)
+        _combine(equalizers[part], channel[part], equivalent)
+        coupling[part] = matmul(equivalent[: batch - start], weights[part])
+    combined_noise = np.empty(symbols.shape, np.complex64)
     _combine(equalizers, noise, combined_noise)
-    gains = equivalent[:, :, None, :] @ weights.swapaxes(1, 2)[..., None]
     # A stream that gets nothing becomes NaN, which is decided as one fixed point.
     with np.errstate(all="ignore"):
-        inverse_gains = 1 / gains[..., 0]
-        return (equivalent @ transmitted) * inverse_gains, combined_noise * inverse_gains
+        inverse_gains = 1 / np.einsum("bii->bi", coupling)[..., None]
+        return matmul(coupling, symbols) * inverse_gains, combined_noise * inverse_gains
 
 
 def count_errors(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dsp.channels.fading import complex_gaussian
 from hil.channels.files import read_channel_file
-from hil.channels.models import indoor_channel, subcarriers_hz, umi_drop
+from hil.channels.models import check_size, indoor_channel, subcarriers_hz, umi_drop
 from hil.lab import Lab
 
 MATRIX_STREAM = int.from_bytes(b"mats")  # keeps these numbers apart from a seed's other uses
@@ -25,16 +25,19 @@ class ChannelDraws:
     per_batch: int
     matrices: int
     fewest: int  # the draws that a fair result needs: all those of a file
-    batch: Callable[[int], NDArray[np.complex64]]  # (per_batch, matrices, K, N_R, N_T) by number
+    # From a batch's number and a count: its first draws, (count, matrices, K, N_R, N_T).
+    batch: Callable[[int, int], NDArray[np.complex64]]
 
 
 def channel_draws(lab: Lab) -> ChannelDraws:
     """The draws of `air.channel`. They depend on the seed, the antennas and the model's keys."""
     shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
     matrices, most = BATCHING["file" if lab.air.channel_is_file else lab.air.channel]
-    count = int(np.clip(BATCH_COEFFICIENTS // (matrices * np.prod(shape)), 1, most))
+    check_size(lab, matrices)
+    per_batch = int(np.clip(BATCH_COEFFICIENTS // (matrices * np.prod(shape)), 1, most))
     if lab.air.channel_is_file:
-        return _file_draws(read_channel_file(lab).matrices.reshape(-1, 1, *shape), count, lab.seed)
+        stored = read_channel_file(lab).matrices.reshape(-1, 1, *shape)
+        return _file_draws(stored, per_batch, lab.seed)
     subcarriers = subcarriers_hz(lab)
     frequencies_hz = subcarriers[(2 * np.arange(matrices) + 1) * subcarriers.size // (2 * matrices)]
 
@@ -43,20 +46,20 @@ def channel_draws(lab: Lab) -> ChannelDraws:
             return umi_drop(lab, rng).response(frequencies_hz)
         return indoor_channel(lab, rng).response(frequencies_hz / lab.rf.sample_rate)
 
-    def batch(number: int) -> NDArray[np.complex64]:
+    def batch(number: int, count: int) -> NDArray[np.complex64]:
         rng = np.random.default_rng([MATRIX_STREAM, number, lab.seed])
         if lab.air.channel == "rayleigh":  # any one subcarrier is Gaussian, however many taps
             return complex_gaussian(rng, (count, 1, *shape))
         return np.stack([one(rng) for _ in range(count)]).reshape(count, matrices, *shape)
 
-    return ChannelDraws(count, matrices, 1, batch)
+    return ChannelDraws(per_batch, matrices, 1, batch)
 
 
-def _file_draws(stored: NDArray[np.complex64], count: int, seed: int) -> ChannelDraws:
+def _file_draws(stored: NDArray[np.complex64], per_batch: int, seed: int) -> ChannelDraws:
     """Round and round the file, in a shuffled order so that part of a round is a fair sample."""
 
-    def batch(number: int) -> NDArray[np.complex64]:
+    def batch(number: int, count: int) -> NDArray[np.complex64]:
         order = np.random.default_rng([MATRIX_STREAM, seed]).permutation(len(stored))
-        return stored[order[(number * count + np.arange(count)) % len(stored)]]
+        return stored[order[(number * per_batch + np.arange(count)) % len(stored)]]
 
-    return ChannelDraws(count, 1, len(stored), batch)
+    return ChannelDraws(per_batch, 1, len(stored), batch)

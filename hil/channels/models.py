@@ -4,11 +4,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.channels import FadingChannel, indoor, umi
+from dsp.channels.delays import HALF_WIDTH
+from dsp.channels.fading import jakes_shifts_hz
 from dsp.channels.umi.scenario import SPEED_OF_LIGHT
+from hil.channels.files import MAX_COEFFICIENTS
+from hil.errors import InputError
 from hil.lab import Lab
+
+INDOOR_LONGEST_SPREADS = 7  # the last echo, in rms delay spreads
+
+
+def check_size(lab: Lab, matrices: float) -> None:
+    """Refuses a channel that needs too many `matrices` at once, before memory runs out."""
+    rows, columns = lab.users * lab.user_antennas, sum(lab.bcu_sizes)
+    if matrices * rows * columns > MAX_COEFFICIENTS:
+        raise InputError(
+            f'air.channel = "{lab.air.channel}" needs {matrices:.0f} matrices of {rows} × {columns} '
+            f"at once, over the limit of {MAX_COEFFICIENTS} values. Use fewer antennas; for taps, "
+            "a shorter channel, a lower rf.sample_rate or air.doppler_hz = 0 help too."
+        )
+
+
+def check_taps(lab: Lab, taps: float, doppler_hz: float) -> None:
+    check_size(lab, taps * jakes_shifts_hz(doppler_hz).size)
 
 
 def indoor_channel(lab: Lab, rng: np.random.Generator, doppler_hz: float = 0.0) -> FadingChannel:
+    longest = INDOOR_LONGEST_SPREADS * lab.air.delay_spread * lab.rf.sample_rate
+    check_taps(lab, longest + 2 * HALF_WIDTH, doppler_hz)
     return indoor(
         rng,
         lab.users,

@@ -9,7 +9,7 @@ from dsp.channels import FadingChannel, rayleigh
 from dsp.channels.delays import HALF_WIDTH
 from dsp.channels.fitting import fit_taps
 from hil.channels.files import naming_the_file, read_channel_file
-from hil.channels.models import indoor_channel, subcarriers_hz, umi_drop
+from hil.channels.models import check_taps, indoor_channel, subcarriers_hz, umi_drop
 from hil.errors import InputError
 from hil.lab import Lab
 
@@ -25,12 +25,16 @@ def fading_channel(lab: Lab) -> FadingChannel:
     air = lab.air
     match air.channel:
         case "rayleigh":
+            check_taps(lab, air.taps, air.doppler_hz)
             shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
             return rayleigh(rng, *shape, taps=air.taps, doppler_hz=air.doppler_hz)
         case "indoor":
             return indoor_channel(lab, rng, air.doppler_hz)
         case "umi":
-            return umi_drop(lab, rng).fading_channel(lab.rf.sample_rate, air.doppler_hz)
+            drop = umi_drop(lab, rng)
+            longest = drop.rays.delays_s.max() * lab.rf.sample_rate
+            check_taps(lab, longest + 2 * HALF_WIDTH, air.doppler_hz)
+            return drop.fading_channel(lab.rf.sample_rate, air.doppler_hz)
     return _from_file(lab)
 
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from dsp.modulation.qam import BITS_PER_SYMBOL
-from hil.channels.matrices import BATCHING
+from hil.channels import channel_draws
 from hil.lab import load_lab
 from hil.paper.fronthaul import ANTENNAS
 from hil.sweep.plan import Limits, Plan, plan_sweep
-from hil.sweep.symbol_level import SYMBOLS_PER_MATRIX
+from hil.sweep.symbol_level import matrix_bits
 from hil.sweep.tables import Result
 
 SCHEMES = ("ezf", "dezf", "apd", "fd")
@@ -62,8 +61,7 @@ CASES = [
 def paper_plan(drops: int, seed: int) -> Plan:
     """Every point gets the same bits: those of `drops` drops of 16 users."""
     lab = load_lab("paper", {"seed": seed})
-    symbols = BATCHING["umi"][0] * SYMBOLS_PER_MATRIX * lab.users * lab.link.streams_per_user
-    bits = drops * symbols * BITS_PER_SYMBOL[lab.link.modulation]
+    bits = drops * channel_draws(lab).matrices * matrix_bits(lab)
     combinations = (
         case.settings | {"link.scheme": scheme, "air.snr_db": snr_db}
         for case in CASES

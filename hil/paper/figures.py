@@ -33,6 +33,8 @@ def paper_figure(points: Sequence[Result], name: str) -> Figure:
                 if point["ber"] >= LOWEST_BER / 10
             ]
             handles = draw_ber(axes, shown)
+            for number, curve in enumerate(handles):  # in turns, since three curves coincide
+                curve.set_markevery((number // len(FIGURES[name]) % 3, 3))
             axes.axhline(TARGET_BER, color="grey", linewidth=0.6)
             axes.set(title=f"{rows} × {ANTENNAS // 2 // rows} pairs", ylim=(LOWEST_BER, 1))
             axes.set_xlim(left=0)

@@ -9,7 +9,7 @@ from hil.paper.curves import REPORTED_IN_WORDS, TARGET_BER
 from hil.sweep.tables import plain_table
 
 TITLES = {
-    "load": "Table I: fronthaul saved against EZF, by load (counted on the bus)",
+    "load": "Table I: fronthaul saved against EZF, by load",
     "bcus": "Table II: fronthaul saved against EZF, by number of BCUs",
 }
 EXPLANATION = (

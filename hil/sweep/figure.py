@@ -89,7 +89,10 @@ def draw_ber(axes: Axes, points: Sequence[Result], x: str | None = None) -> list
         axes.set_xticks(range(len(names)), names, rotation=30 * (len("".join(names)) > 40))
         axes.set_xlim(-0.5, len(names) - 0.5)
     axes.set(yscale="log", xlabel=AXIS_NAMES.get(x, x), ylabel="Uncoded BER")
-    axes.set_ylim(top=min(1.0, axes.get_ylim()[1]))
+    # The interval of a single error reaches decades down, and would squeeze the curves.
+    lowest = min((point["ber"] or point["ber_high"] or 0.5 for point in measured), default=0.5)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(min(lowest, max(bottom, lowest / 3)), min(1.0, top))
     axes.grid(linewidth=0.4, alpha=0.5)
     return handles[:MOST_CURVES] + _notes(measured, len(handles) - MOST_CURVES)
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal
 
-from hil.channels import fading_channel
-from hil.channels.files import read_channel_file
+from hil.channels import channel_draws, fading_channel
 from hil.errors import InputError
 from hil.lab import GeometryError, Lab
 from hil.schemes import resolve_scheme
@@ -97,17 +96,7 @@ def plan_sweep(
     plan = Plan(level, limits or DEFAULT_LIMITS[level], _spelled_alike(points))
     if not plan.labs:
         raise InputError(f"no point of the sweep is possible. {points[0].problem}")
-    fitted = set()
-    for each in plan.labs:
-        resolve_scheme(each)
-        if each.air.channel_is_file:
-            read_channel_file(each)
-            if (
-                level == "waveform"
-                and (use := (each.air.channel, each.rf, each.ofdm)) not in fitted
-            ):
-                fading_channel(each)
-                fitted.add(use)
+    _check_files_and_sizes(plan)
     for key in points[0].settings:
         if reason := _why_idle(key, plan):
             warnings.warn(f"{key} does not change the BER here: {reason}.", stacklevel=2)
@@ -119,6 +108,19 @@ def _point(lab: Lab, fixed: Mapping[str, Any], settings: dict[str, Any]) -> Poin
         return Point(settings, lab.with_settings({**fixed, **settings}))
     except GeometryError as error:
         return Point(settings, None, str(error))
+
+
+def _check_files_and_sizes(plan: Plan) -> None:
+    checked = set()
+    for lab in plan.labs:
+        resolve_scheme(lab)
+        use = lab.air.channel, lab.users, lab.user_antennas, lab.bcu_sizes, lab.rf, lab.ofdm
+        if use not in checked:
+            checked.add(use)
+            if plan.level == "symbol":
+                channel_draws(lab)
+            elif lab.air.channel_is_file and lab.backend == "loopback":
+                fading_channel(lab)
 
 
 def _spelled_alike(points: Sequence[Point]) -> tuple[Point, ...]:

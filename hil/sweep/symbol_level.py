@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,46 +22,77 @@ NOISE_STREAM = int.from_bytes(b"nois")  # keeps these numbers apart from a seed'
 SYMBOLS_PER_MATRIX = 16
 
 
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What every scheme and SNR is put through."""
+
+    channels: NDArray[np.complex64]  # (B, K, N_R, N_T)
+    payload: NDArray[np.uint8]  # (B, K, N_R, T): a stream takes the high bits of its own row
+    noise: NDArray[np.complex64]  # (B, K, N_R, T), of unit power
+
+    def first(self, matrices: int) -> "Trial":
+        return Trial(self.channels[:matrices], self.payload[:matrices], self.noise[:matrices])
+
+    def labels(self, streams: int, bits_per_symbol: int) -> NDArray[np.uint8]:
+        """(B, K·L, T)."""
+        labels = self.payload[:, :, :streams] >> np.uint8(8 - bits_per_symbol)
+        return labels.reshape(len(labels), -1, SYMBOLS_PER_MATRIX)
+
+
+def draw_trial(channels: NDArray[np.complex64], seed: int, batch: int) -> Trial:
+    """What a matrix gets does not depend on how many follow it."""
+    for_payload, for_noise = np.random.default_rng([NOISE_STREAM, batch, seed]).spawn(2)
+    shape = (*channels.shape[:-1], SYMBOLS_PER_MATRIX)
+    payload = for_payload.integers(0, 256, shape, np.uint8)
+    return Trial(channels, payload, complex_gaussian(for_noise, shape))
+
+
+def transmit(labs: Sequence[Lab], trial: Trial) -> tuple[list[NDArray[np.int64]], float]:
+    """The bit errors (B,) of labs that differ only in their noise, and the bus's bits/s."""
+    lab = labs[0]
+    bits = BITS_PER_SYMBOL[lab.link.modulation]
+    precoder = lab_precoder(lab, trial.channels)
+    labels = trial.labels(lab.link.streams_per_user, bits)
+    symbols = modulate(labels, bits)
+    received = receive(trial.channels, precoder.weights, precoder.equalizers, symbols, trial.noise)
+    errors = [count_errors(labels, *received, each.air.snr_db, bits) for each in labs]
+    return errors, bus_bits_per_second(lab, precoder.fronthaul)
+
+
+def matrix_bits(lab: Lab) -> int:
+    """The bits that are sent over one channel matrix."""
+    symbols = lab.users * lab.link.streams_per_user * SYMBOLS_PER_MATRIX
+    return symbols * BITS_PER_SYMBOL[lab.link.modulation]
+
+
 def measure_batch(labs: Sequence[Lab], batch: int, max_bits: int) -> list[Count]:
     """What batch number `batch` adds to each lab's count. All see the same channels and noise."""
     draws = channel_draws(labs[0])
-    rng = np.random.default_rng([NOISE_STREAM, batch, labs[0].seed])
-    channels = draws.batch(batch)
-    channels = channels.reshape(-1, *channels.shape[2:])
-    counts = []
-    for lab, (errors, rate) in zip(labs, simulate(labs, channels, rng), strict=True):
-        streams = lab.users * lab.link.streams_per_user
-        bits = draws.matrices * streams * SYMBOLS_PER_MATRIX * BITS_PER_SYMBOL[lab.link.modulation]
-        draws_left = max(0, -(-max_bits // bits) - batch * draws.per_batch)
-        tally = ErrorTally()
-        tally.add(bits, errors.reshape(-1, draws.matrices).sum(axis=1)[:draws_left])
-        counts.append(
-            Count(tally, tally, fronthaul_bits_per_second=rate, fewest_draws=draws.fewest)
-        )
-    return counts
 
+    def draws_wanted(lab: Lab) -> int:
+        in_all = -(-max_bits // (draws.matrices * matrix_bits(lab)))
+        return max(0, min(draws.per_batch, in_all - batch * draws.per_batch))
 
-def simulate(
-    labs: Sequence[Lab], channels: NDArray[np.complex64], rng: np.random.Generator
-) -> list[tuple[NDArray[np.int64], float]]:
-    """For each lab: the bit errors (B,) on `channels` (B, K, N_R, N_T), and the bus's bits/s."""
-    shape = (*channels.shape[:-1], SYMBOLS_PER_MATRIX)
-    random_bytes, noise = rng.integers(0, 256, shape, np.uint8), complex_gaussian(rng, shape)
+    counts = [Count()] * len(labs)
     sharing = defaultdict(list)
     for index, lab in enumerate(labs):
-        sharing[_all_but_noise(lab)].append(index)
-    outcomes = {}
+        if draws_wanted(lab):
+            sharing[_all_but_noise(lab)].append(index)
+    if not sharing:
+        return counts
+    channels = draws.batch(batch, max(map(draws_wanted, labs)))
+    trial = draw_trial(channels.reshape(-1, *channels.shape[2:]), labs[0].seed, batch)
     for indices in sharing.values():
-        lab = labs[indices[0]]
-        streams, bits = lab.link.streams_per_user, BITS_PER_SYMBOL[lab.link.modulation]
-        precoder = lab_precoder(lab, channels)
-        labels = (random_bytes[:, :, :streams] >> (8 - bits)).reshape(len(channels), -1, shape[-1])
-        transmitted = precoder.apply(modulate(labels, bits))
-        received = receive(channels, precoder.weights, precoder.equalizers, transmitted, noise)
-        rate = bus_bits_per_second(lab, precoder.fronthaul)
-        for index in indices:
-            outcomes[index] = count_errors(labels, *received, labs[index].air.snr_db, bits), rate
-    return [outcomes[index] for index in range(len(labs))]
+        alike = [labs[index] for index in indices]
+        errors, rate = transmit(alike, trial.first(draws_wanted(alike[0]) * draws.matrices))
+        for index, by_matrix in zip(indices, errors, strict=True):
+            tally = ErrorTally()
+            by_draw = by_matrix.reshape(-1, draws.matrices).sum(axis=1)
+            tally.add(draws.matrices * matrix_bits(alike[0]), by_draw)
+            counts[index] = Count(
+                tally, tally, fronthaul_bits_per_second=rate, fewest_draws=draws.fewest
+            )
+    return counts
 
 
 def _all_but_noise(lab: Lab) -> object:

@@ -63,7 +63,7 @@ def _error_cells(point: Result) -> list[str]:
         return [*counts, "no frames", ""]
     if not point["bit_errors"]:
         return [*counts, f"< {point['ber_high']:.1e}", ""]
-    return [*counts, f"{point['ber']:.2e}", f"{point['ber_low']:.1e}–{point['ber_high']:.1e}"]
+    return [*counts, f"{point['ber']:.2e}", f"{point['ber_low']:.2e}–{point['ber_high']:.2e}"]
 
 
 def _cell(value: Any) -> Any:

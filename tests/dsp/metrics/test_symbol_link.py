@@ -1,5 +1,5 @@
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dsp.channels.fading import complex_gaussian
@@ -9,6 +9,7 @@ from dsp.modulation.qam import count_bit_errors, demodulate, modulate
 
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(*[st.integers(1, most) for most in (3, 4, 3, 19, 21)], st.sampled_from([2, 4, 6, 8]))
+@example(11, 16, 3, 256, 5, 4)  # in several parts
 def test_errors_are_those_of_the_equation_written_out(batch, k, n_r, n_t, symbols, bits):
     rng = np.random.default_rng(0)
     streams = max(1, n_r - 1)
@@ -25,7 +26,8 @@ def test_errors_are_those_of_the_equation_written_out(batch, k, n_r, n_t, symbol
     effective = (combine @ channel).reshape(batch, -1, n_t) @ weights
     decided = demodulate(heard / (amplitude * np.einsum("bii->bi", effective)[..., None]), bits)
 
-    counted = count_errors(labels, *receive(channel, weights, equalizers, sent, noise), 12, bits)
+    received = receive(channel, weights, equalizers, modulate(labels, bits), noise)
+    counted = count_errors(labels, *received, 12, bits)
     np.testing.assert_array_equal(counted, count_bit_errors(labels, decided, axis=(1, 2)))
 
 

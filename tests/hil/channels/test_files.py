@@ -92,7 +92,7 @@ def test_a_cut_file_is_refused(tmp_path_factory, name, share):
 def test_a_sweep_takes_every_matrix_of_a_file_in_each_round(tmp_path):
     np.save(tmp_path / "h.npy", H)
     draws = channel_draws(lab_of(tmp_path / "h.npy"))
-    series = np.concatenate([draws.batch(0), draws.batch(1)])[:, 0, 0, 0, 0]
+    series = np.concatenate([draws.batch(0, draws.per_batch), draws.batch(1, 99)])[:, 0, 0, 0, 0]
     rounds = series[: series.size // 5 * 5].reshape(-1, 5)
     assert draws.fewest == 5
     assert (np.sort(rounds) == np.sort(H[:, 0, 0, 0])).all()

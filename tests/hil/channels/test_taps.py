@@ -62,3 +62,10 @@ def test_a_frequency_axis_is_fitted_whatever_its_grid_and_common_delay(tmp_path,
 def test_an_axis_that_no_filter_can_follow_is_refused(tmp_path):
     with pytest.raises(InputError, match="not frequency"):
         from_file(tmp_path, H=complex_gaussian(np.random.default_rng(0), (200, 2, 2, 8)))
+
+
+@pytest.mark.parametrize("model", ["rayleigh", "indoor", "umi"])
+def test_a_channel_too_large_for_memory_is_refused(model):
+    sizes = {"bcu.antennas": 2048, "user.count": 64, "user.antennas": 64}
+    with pytest.raises(InputError, match=r"4096 × 4096.*over the limit"):
+        fading_channel(load_lab("desk", {"air.channel": model, **sizes}))
