@@ -82,7 +82,7 @@ class Clock:
 
     def _can_record_without_gaps(self) -> bool:
         streams = self._streams()
-        listening = any(isinstance(stream, ReceiveStream) and stream.ready for stream in streams)
+        listening = any(isinstance(s, ReceiveStream) and s.shallow and s.ready for s in streams)
         return listening and all(stream.ready or not stream.patience_s for stream in streams)
 
     def _step(self) -> None:

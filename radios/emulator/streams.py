@@ -15,6 +15,7 @@ STEP_SAMPLES = LONGEST_STEP  # the air always moves by this much, so its results
 STEP_MARGIN = 128  # a fast clock and the resampler take a little more than a step
 DEFAULT_KERNEL_BLOCKS = 4
 MOST_KERNEL_BLOCKS = 64
+SHALLOW_KERNEL_BLOCKS = 16  # a client that asks for more streams, and never lets its queue fill
 DMA_MEMORY_BYTES = 256 << 20
 STATUS_REGISTER = 0x80000088
 DAC_SHIFT = 4  # the DAC takes the top 12 bits of 16
@@ -33,6 +34,7 @@ class Stream(ABC):
 
     def __init__(self, channels: int, request: Command, kernel_blocks: int) -> None:
         self.cyclic = request.cyclic
+        self.shallow = kernel_blocks <= SHALLOW_KERNEL_BLOCKS
         self.stalled = False
         self.closed = False
         self.mask = request.mask & (4**channels - 1)

@@ -16,6 +16,7 @@ _NETWORK = re.compile(r"ip:(?P<host>[\w.-]+|\[[0-9a-f:.]+(%\w+)?\])(:(?P<port>[1
 _BARE_IPV6 = re.compile(r"ip:[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]+(%\w+)?")
 _USB_POSITION = re.compile(r"usb:(?P<bus>\d{1,3})\.(?P<device>\d{1,3})(\.\d{1,3})?")
 _USB_SERIAL = re.compile(r"sn:(?P<serial>[0-9a-z]+)")
+_DIRECT = re.compile(r"local:|serial:\S+")  # on the board itself, or over a UART
 
 ONE_ADDRESS_ADVICE = (
     "Plutos all ship with the address 192.168.2.1 and the name pluto.local: give each its own "
@@ -79,11 +80,9 @@ def _canonical(spec: RadioSpec) -> str:
         return f"usb:{int(position['bus'])}.{int(position['device'])}"
     if _USB_SERIAL.fullmatch(lowered) or _BARE_IPV6.fullmatch(lowered):
         return lowered
-    problem = (
-        f"{uri!r} is not the address of one radio on a network or on USB"
-        if uri
-        else "it has no uri"
-    )
+    if uri.isascii() and _DIRECT.fullmatch(uri):
+        return uri
+    problem = f"{uri!r} is not the address of one radio" if uri else "it has no uri"
     raise RadioSettingError(
         f"{spec.name}: {problem}. Write ip:HOST, ip:HOST:PORT, usb:BUS.DEVICE.INTERFACE or "
         "sn:SERIAL; radios are never searched for. `hil emulate` serves virtual ones."

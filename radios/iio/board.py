@@ -1,6 +1,7 @@
 """What is behind an address: the IIO devices of a Pluto, an AD9361 board or an FMComms5."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from radios.protocol import RadioSettingError, RadioSpec
 LOWEST_TX_GAIN_DB = -89.75
 RX_LO, TX_LO = "altvoltage0", "altvoltage1"
 CHANNELS_PER_CHIP = 2
+DEFAULT_KERNEL_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,12 @@ class Board:
         self.lower_gain()
         self.power_lo(TX_LO, on=False)
         self.stop_tones()
+
+    def restore_kernel_buffers(self) -> None:
+        """The count outlasts us, and a script that expects four old buffers would get dozens."""
+        for core in (self.dac, self.adc):
+            with suppress(OSError):  # busy: another program is streaming
+                core.set_kernel_buffers_count(DEFAULT_KERNEL_BLOCKS)
 
     def _find(self, *names: str) -> list[Any]:
         return [device for name in names if (device := self.context.find_device(name))]

@@ -47,8 +47,7 @@ class SampleBuffer:
         transmit: bool,
         kernel_blocks: int = KERNEL_BLOCKS,
     ) -> None:
-        self.antennas = antennas
-        self.samples = samples
+        self._antennas = antennas
         self._gap_flag = UNDERFLOW if transmit else OVERFLOW
         self._device: Any = board.dac if transmit else board.adc
         for channel in self._device.channels:
@@ -65,7 +64,7 @@ class SampleBuffer:
 
     def pull(self) -> Words:
         self._buffer.refill()
-        return np.frombuffer(self._buffer.read(), "<i2").reshape(-1, self.antennas, 2)
+        return np.frombuffer(self._buffer.read(), "<i2").reshape(-1, self._antennas, 2)
 
     def had_gap(self) -> bool:
         """Whether the FPGA ran dry or over since the last call."""

@@ -92,11 +92,15 @@ def _measure_links(boards: Sequence[Board]) -> dict[RadioSpec, float]:
         for board, outcome in zip(boards, on_each(boards, _fill, STEP_S), strict=True)
         if outcome.done() and not outcome.exception()
     }
-    return {
+    speeds = {
         spec: outcome.result()
         for spec, outcome in zip(filled, on_each([*filled.values()], _drain, STEP_S), strict=True)
         if outcome.done() and not outcome.exception()
     }
+    on_each(
+        [board for board in boards if board.spec in speeds], Board.restore_kernel_buffers, STEP_S
+    )
+    return speeds
 
 
 def _fill(board: Board) -> SampleBuffer:

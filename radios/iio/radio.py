@@ -129,6 +129,7 @@ class IioRadio:
         self.may_transmit = False
         if self._reference_to_restore_hz:
             settings.set_reference(board, self._reference_to_restore_hz)
+        board.restore_kernel_buffers()
 
     def _drop_factory_correction(self, board: Board) -> None:
         """BCUs share one reference, so they must all assume the same frequency for it."""

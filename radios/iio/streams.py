@@ -5,6 +5,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import TypeVar
 
 from radios.iio.address import TIMEOUT_S, label
 from radios.iio.buffers import SampleBuffer
@@ -14,7 +15,9 @@ from radios.protocol import RadioError, RadioSpec, Words
 LEAD_BLOCKS = 20  # about 0.1 s: the longest pause of the caller that leaves no gap
 UNREAD_BLOCKS = 1024  # about 5 s; a receiver that nobody reads overflows rather than fill memory
 BLOCKS_PER_GAP_CHECK = 4  # each check is two round trips
-STOP_S = 0.5  # after this, a transfer under way is cancelled
+STOP_S = 1.0  # after this, a transfer under way is cancelled
+
+Result = TypeVar("Result")
 
 
 class Flow:
@@ -29,6 +32,7 @@ class Flow:
         self.receivers: list[Receiver] = []
 
     def fail(self, message: str) -> None:
+        """End every stream's thread, and make the caller's reads and writes raise."""
         with self.changed:
             self.failure = self.failure or message
             self.changed.notify_all()
@@ -54,55 +58,61 @@ class Stream(ABC):
         self._flow = flow
         self._spec = spec
         self._queue = WordQueue(spec.antennas)
-        self._stopping = False
+        self._buffer_in_use = threading.Lock()
         self._thread = threading.Thread(target=self._run, name=spec.name, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
     def close(self, *, link_is_up: bool) -> None:
-        """End the thread and destroy the buffer."""
-        with self._flow.changed:
-            self._stopping = True
-            self._flow.changed.notify_all()
-        # libiio prints errors about a cancelled transfer, so a healthy one gets time to end.
-        if link_is_up and self._thread.is_alive():
-            self._thread.join(STOP_S)
+        """Destroy the buffer, without the flow's lock: an interrupted caller may hold that."""
         if self.buffer is None:
             return
-        if self._thread.is_alive() or self.failed or not link_is_up:
+        # libiio prints errors about a cancelled transfer, so a healthy one gets time to end.
+        idle = link_is_up and self._buffer_in_use.acquire(timeout=STOP_S)
+        if not idle or self.failed:
             self.buffer.cancel()
-        if self._thread.is_alive():
-            self._thread.join()
+        if not idle:
+            self._buffer_in_use.acquire()
         self.buffer.close()
         self.buffer = None
+        self._buffer_in_use.release()
 
     @abstractmethod
     def _is_due(self) -> bool:
-        """Whether to move a block now. Called with the lock held."""
+        """Whether to move a block now. Called with the flow's lock held."""
 
     @abstractmethod
-    def _move_block(self, buffer: SampleBuffer) -> None: ...
+    def _move_block(self) -> None: ...
+
+    def _use_buffer(self, action: Callable[[SampleBuffer], Result]) -> Result:
+        with self._buffer_in_use:
+            if self.buffer is None:
+                raise OSError(errno.EBADF, "closed")
+            try:
+                return action(self.buffer)
+            except OSError:
+                self.failed = True
+                raise
 
     def _run(self) -> None:
         blocks = 0
-        while self._wait_until_due() and self.buffer:
+        while self._wait_until_due():
             began = time.monotonic()
             try:
-                self._move_block(self.buffer)
+                self._move_block()
                 blocks += 1
-                if blocks % BLOCKS_PER_GAP_CHECK == 0 and self.buffer.had_gap():
+                if blocks % BLOCKS_PER_GAP_CHECK == 0 and self._use_buffer(SampleBuffer.had_gap):
                     # The first check only clears what the wait for the start left behind.
                     self.gaps += blocks > BLOCKS_PER_GAP_CHECK
             except Exception as error:  # whatever it is, the caller must not wait for ever
-                self.failed = not self._stopping
                 self._flow.fail(describe_failure(self._spec, error, time.monotonic() - began))
-                return
 
     def _wait_until_due(self) -> bool:
-        with self._flow.changed:
-            self._flow.changed.wait_for(lambda: self._stopping or self._is_due())
-            return not self._stopping
+        flow = self._flow
+        with flow.changed:
+            flow.changed.wait_for(lambda: flow.failure or self._is_due())
+            return not flow.failure
 
 
 class Sender(Stream):
@@ -125,11 +135,11 @@ class Sender(Stream):
     def _is_due(self) -> bool:
         return len(self._queue) >= self._flow.block_samples
 
-    def _move_block(self, buffer: SampleBuffer) -> None:
+    def _move_block(self) -> None:
         with self._flow.changed:
-            block = self._queue.take(buffer.samples)
+            block = self._queue.take(self._flow.block_samples)
             self._flow.changed.notify_all()
-        buffer.push(block)
+        self._use_buffer(lambda buffer: buffer.push(block))
 
 
 class Receiver(Stream):
@@ -161,8 +171,8 @@ class Receiver(Stream):
         horizon = self._asked + half_lead if written is None else written - half_lead
         return self._fetched < horizon and len(self._queue) < UNREAD_BLOCKS * flow.block_samples
 
-    def _move_block(self, buffer: SampleBuffer) -> None:
-        block = buffer.pull()
+    def _move_block(self) -> None:
+        block = self._use_buffer(SampleBuffer.pull)
         with self._flow.changed:
             self._queue.put(block)
             self._fetched += len(block)

@@ -18,7 +18,8 @@ from radios.protocol import RadioError, RadioSpec, Testbed, Tuning
 
 STEP_S = 6.0  # just over libiio's fixed 5 s for connecting, so that its own error comes first
 TUNING_S = 30.0  # a real chip calibrates for seconds; one that hangs times out long before this
-MUTING_S = 3.0
+MUTING_S = 8.0  # enough to find that a connection has died, and to make a new one
+HURRIED_MUTING_S = 3.0  # after a failure, which took its own time to show
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +60,7 @@ class IioTestbed:
         self._flow = Flow(block_samples(tuning.sample_rate_hz))
         self._tuning = tuning
         self._uplink = uplink
-        self._started = False
+        self._opened = self._started = False
         self.radios = [IioRadio(spec, tuning, self._flow, self._start, uplink) for spec in specs]
         self.lead_samples = self._flow.lead_samples
         self.warnings: list[str] = []
@@ -70,14 +71,16 @@ class IioTestbed:
         check_identities([(radio.spec, radio.identity) for radio in self.radios])
         self._on_all(IioRadio.tune, TUNING_S)
         self._on_all(IioRadio.go_on_air, STEP_S)
-        for radio in self.radios:
-            self.warnings += radio.warnings + self._link_warnings(radio)
+        self.warnings = [warning for radio in self.radios for warning in radio.warnings]
+        self.warnings += self._link_warnings()
+        self._opened = True
 
     def close(self) -> None:
         self._started = True
+        timeout_s = MUTING_S if self._opened and not self._flow.failure else HURRIED_MUTING_S
         self._flow.fail("The radios are closed.")
-        deadline = time.monotonic() + MUTING_S
-        on_each(self.radios, lambda radio: radio.shut_down(deadline), MUTING_S)
+        deadline = time.monotonic() + timeout_s
+        on_each(self.radios, lambda radio: radio.shut_down(deadline), timeout_s)
 
     def danger(self) -> str | None:
         """After closing: a sentence on the radios that could not be muted."""
@@ -112,13 +115,15 @@ class IioTestbed:
         if faults:
             raise RadioError("\n".join(map(str, faults)))
 
-    def _link_warnings(self, radio: IioRadio) -> list[str]:
-        rate_hz, antennas = self._tuning.sample_rate_hz, radio.spec.antennas
-        needed = needed_bytes_per_s(rate_hz, antennas, uplink=self._uplink)
-        rated = rated_bytes_per_s(radio.identity)
-        if rated is None or needed <= rated:
-            return []
+    def _link_warnings(self) -> list[str]:
+        overloaded: dict[tuple[float, float], list[str]] = {}
+        for radio in self.radios:
+            rate_hz, antennas = self._tuning.sample_rate_hz, radio.spec.antennas
+            needed = needed_bytes_per_s(rate_hz, antennas, uplink=self._uplink)
+            if (rated := rated_bytes_per_s(radio.identity)) and needed > rated:
+                overloaded.setdefault((needed, rated), []).append(radio.spec.name)
         return [
-            f"{label(radio.spec)} needs {needed / 1e6:.1f} MB/s, and a Pluto's USB 2.0 carries "
-            f"about {rated / 1e6:.0f} MB/s. If its stream has gaps, lower rf.sample_rate."
+            f"{', '.join(names)}: each needs {needed / 1e6:.1f} MB/s, and a Pluto's USB 2.0 "
+            f"carries about {rated / 1e6:.0f} MB/s. If the streams have gaps, lower rf.sample_rate."
+            for (needed, rated), names in overloaded.items()
         ]

@@ -42,6 +42,7 @@ def test_ordinary_addresses_are_taken():
         "ip:fe80::1",
         "usb:1.4.5",
         "sn:1044aB",
+        "local:",
     )
     assert address.check_addresses(specs(*uris)) is None
 

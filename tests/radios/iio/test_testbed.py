@@ -14,7 +14,7 @@ import pytest
 
 from radios.iio import open_iio, testbed
 from radios.protocol import RadioError, RadioSettingError
-from tests.radios.emulator.rig import TUNING, require_libiio, rig, script_radio
+from tests.radios.emulator.rig import TUNING, noise, require_libiio, rig, script_radio
 
 iio, adi = require_libiio()
 
@@ -94,6 +94,15 @@ def test_an_error_of_the_caller_mutes_and_passes_through():
         assert emulator.unmuted() == {}
 
 
+def test_a_connection_that_dropped_unnoticed_is_made_again_for_muting():
+    with rig() as (emulator, specs):
+        with open_iio(specs[:1], TUNING):
+            emulator.inject("drop:bcu0")
+            script_radio(specs[1].uri).rx()  # moves the air, so that the fault strikes
+            assert emulator.unmuted()["bcu[0].radios[0]"] == ["gain up", "TX LO on"]
+        assert "bcu[0].radios[0]" not in emulator.unmuted()
+
+
 def test_a_radio_that_cannot_be_muted_is_reported(monkeypatch):
     monkeypatch.setattr(testbed, "MUTING_S", 0.3)
     with rig() as (_, specs):
@@ -101,6 +110,14 @@ def test_a_radio_that_cannot_be_muted_is_reported(monkeypatch):
         radios.__enter__()
     with pytest.raises(RadioError, match=r"Could not mute bcu\[0\].*switch off the power"):
         radios.__exit__(None, None, None)
+
+
+def test_muting_does_not_wait_for_a_lock_that_an_interrupted_caller_holds():
+    with rig() as (emulator, specs), open_iio(specs, TUNING) as radios:
+        radios.radios[0].write(noise(radios.lead_samples, 2))
+        with radios._flow.changed:
+            radios.close()
+        assert emulator.unmuted() == {}
 
 
 def test_a_closed_testbed_raises_rather_than_waits():

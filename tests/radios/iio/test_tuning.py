@@ -132,3 +132,14 @@ def test_channels_that_the_lab_does_not_use_stay_at_the_lowest_gain():
     with rig(1, "ad9361") as (_, specs), open_iio(specs, TUNING):
         radio = adi.ad9361(specs[0].uri)
         assert (radio.tx_hardwaregain_chan0, radio.tx_hardwaregain_chan1) == (-20, -89.75)
+
+
+def test_a_script_after_a_run_finds_the_usual_four_kernel_buffers():
+    with rig(1) as (emulator, specs):
+        with open_iio(specs, TUNING) as testbed:
+            exchange(testbed, {BCU: noise(1, 1)})
+        began_s = emulator.time_s
+        sender = script_radio(specs[0].uri, "Pluto")
+        for _ in range(6):
+            sender.tx(np.zeros(20_000))
+        assert emulator.time_s > began_s  # the sixth had to wait for room
