@@ -16,20 +16,16 @@ TONE_SHARE = 0.25  # of a beacon's power
 
 @dataclass(frozen=True)
 class Beacons:
-    """Each beacon is a radio's own noise-like code, which counts its samples modulo `period`,
+    """Each beacon is a radio's own noise-like code, in which every sample has its own place,
     plus tones that all radios share, which show a carrier offset without any timing."""
 
     layout: FrameLayout
-    period: int  # samples, a power of two; radios may be up to half of it apart
+    period: int  # samples, a power of two; sent once at most, or a late radio would look early
     name: str  # new for each alignment, so that beacons still on their way do not count
 
     @cached_property
     def tone_bins(self) -> NDArray[np.int64]:
         return self.layout.tone_subcarriers * (self.period // self.layout.fft_size)
-
-    def nearest(self, delay: float) -> float:
-        """Of all the delays that look like `delay`, the one nearest to zero."""
-        return (delay + self.period / 2) % self.period - self.period / 2
 
     def code_spectrum(self, radio: int) -> NDArray[np.complex64]:
         """Return (period,): entries of size 1 across the frame's band, and none around DC."""

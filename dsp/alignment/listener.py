@@ -21,7 +21,7 @@ SEGMENTS = 32  # of the record, whose phases give a radio's own frequency
 
 @dataclass(frozen=True)
 class Arrival:
-    delay: float  # the record's first sample holds the beacon's sample -delay, modulo the period
+    delay: float  # the record's first sample holds the beacon's sample -delay
     frequency: float  # cycles per sample, against the listener's carrier
     frequency_error: float  # its standard deviation
     snr: float  # of the strongest path, after correlation
@@ -34,10 +34,15 @@ class BeaconListener:
         self,
         beacons: Beacons,
         record: NDArray[np.complex64],
+        sent: int,
         max_frequency: float,
         carrier: float,
     ) -> None:
-        """`record` is (antennas, n), at most a period. Frequencies are in cycles per sample."""
+        """`record` is (antennas, n), taken when `sent` samples of the beacons had been written.
+
+        Frequencies are in cycles per sample.
+        """
+        self._least_delay = record.shape[1] - sent  # nothing is heard before it is written
         self._beacons = beacons
         self._record = record - record.mean(axis=1, keepdims=True)
         self._carrier = carrier
@@ -115,6 +120,7 @@ class BeaconListener:
         delays = (int(spans.argmax()) + 1) * PATH_SPAN // 2 + np.arange(-reach, reach + 1)
         powers = profile[delays % period]
         centre = np.average(delays, weights=np.maximum(powers - 3, 0) + 1e-9)
+        centre = (centre - self._least_delay) % period + self._least_delay
 
         strongest = int(delays[powers.argmax()])
         template = np.roll(scipy.fft.ifft(code), strongest)[: record.shape[1]]

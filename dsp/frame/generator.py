@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dsp.frame.header import Header, encode_header
 from dsp.frame.layout import FrameLayout
 from dsp.frame.modulator import Words, antenna_rms, modulate_ofdm
-from dsp.frame.sequences import known_phases
+from dsp.frame.sequences import known_phases, known_qpsk
 from dsp.modulation.qam import modulate
 
 # All antennas send the same preamble and header, each with a cyclic delay and a phase that is
@@ -54,14 +54,17 @@ class FrameGenerator:
     ) -> list[Words]:
         """Return one frame for each radio. `labels` is (streams, data symbols, data subcarriers).
 
-        Without a payload, the precoded pilots and the data are silent.
+        Without a payload, a filler keeps the amplifiers and converters at their usual level.
         """
         layout = self._layout
-        self._place_broadcast(header)
+        broadcast = self._place_broadcast(header)
         self._place_sounding(header.counter)
         precoded = slice(layout.pilots.start, layout.data.stop)
         if labels is None or precode is None:
-            self._grid[layout.data_subcarriers, :, precoded] = 0
+            shape = (len(layout.data_subcarriers), 1, precoded.stop - precoded.start)
+            self._grid[layout.data_subcarriers, :, precoded] = broadcast * known_qpsk(
+                shape, "filler"
+            )
         else:
             symbols = modulate(
                 np.ascontiguousarray(labels.transpose(2, 0, 1)), layout.bits_per_symbol
@@ -71,8 +74,11 @@ class FrameGenerator:
             self._grid[layout.data_subcarriers, :, precoded] = precode(self._precoder_input)
         return [self._modulate(self._grid[:, columns]) for columns in self._radio_columns]
 
-    def _place_broadcast(self, header: Header) -> None:
-        """The preamble, the header and the tones, which every user hears without precoding."""
+    def _place_broadcast(self, header: Header) -> NDArray[np.complex64]:
+        """The preamble, the header and the tones, which every user hears without precoding.
+
+        Returns the weights that they are sent with, (data subcarriers, antennas, 1).
+        """
         layout = self._layout
         shape = (layout.antennas, 1 + len(layout.tone_subcarriers))
         phases = known_phases(shape, "broadcast", header.counter)[self._antennas]
@@ -83,6 +89,7 @@ class FrameGenerator:
         self._grid[layout.data_subcarriers, :, layout.header] = weights * cells
         tones = phases[:, 1:].T[:, :, None] * layout.tone_signs.T[:, None, :]
         self._grid[layout.tone_subcarriers] = tones
+        return weights
 
     def _place_sounding(self, counter: int) -> None:
         layout, own = self._layout, self._antennas

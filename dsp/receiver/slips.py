@@ -37,13 +37,13 @@ class SlipMonitor:
         earlier, reference = self._references.get(turn, (None, None))
         if earlier and reference and earlier.epoch == header.epoch:
             frames = max(1, abs(header.counter - earlier.counter))
-            result = self._compare(antennas, reference, sounding, frames)
+            result = self._compare(antennas, reference, sounding, frames, intact)
         if intact and not result.slipped:
             self._references[turn] = (header, sounding)
         return result
 
     def _compare(
-        self, antennas: NDArray[np.int64], old: Sounding, new: Sounding, frames: int
+        self, antennas: NDArray[np.int64], old: Sounding, new: Sounding, frames: int, intact: bool
     ) -> ArrayCheck:
         layout = self._layout
         before, after = old.channel[:, : len(antennas)], new.channel[:, : len(antennas)]
@@ -64,7 +64,8 @@ class SlipMonitor:
         matches = products[judged] @ np.exp(2j * np.pi * layout.data_frequencies * delay)
         likeness = np.abs(matches) / energies[judged]
         if likeness.max() < STILL_THERE:
-            return ArrayCheck()
+            # In a damaged frame, that is the damage. In a sound one, every radio has moved.
+            return ArrayCheck(frozenset(radios[judged].tolist() if intact else ()))
         slipped = frozenset(radios[judged][likeness < GONE * likeness.max()].tolist())
         # What noise could explain is not counted as a turn.
         doubt = 2 * np.sqrt(errors[judged] / energies[judged])

@@ -26,6 +26,7 @@ class Synchronizer:
         self, layout: FrameLayout, antennas: int, max_frequency: float, phase_tracking: bool
     ) -> None:
         self._layout = layout
+        self._antennas = antennas
         self._stream = StreamBuffer(antennas)
         self._detector = PreambleDetector(layout, max_frequency)
         self._demodulator = Demodulator(layout, phase_tracking)
@@ -48,6 +49,17 @@ class Synchronizer:
         earliest = min([self._searched, *(int(timing.start) for timing in self._candidates)])
         self._stream.discard_before(earliest - self._detector.margin)
         return frames
+
+    def finish(self) -> list[RadioFrame]:
+        """The stream has ended. Return the whole frames that were waiting for later samples."""
+        layout, end = self._layout, self._stream.end
+        silence = SEARCH_SYMBOLS * layout.symbol_samples + self._detector.margin + self._slack
+        frames = self.feed(np.zeros((self._antennas, silence), np.complex64))
+        return [
+            frame
+            for frame in frames
+            if self._demodulator.end(frame.timing) <= end + layout.cyclic_prefix
+        ]
 
     @property
     def _slack(self) -> int:

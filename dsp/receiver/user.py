@@ -33,7 +33,7 @@ class UserFrame:
     soundings: dict[int, Sounding]  # likewise
     check: ArrayCheck
     intact: bool  # False if samples were lost or a BCU radio slipped: the frame counts as lost
-    payload: Combined | None  # None unless the frame is intact and has one
+    payload: Combined | None  # None unless the frame is intact and has one for this user
 
     @property
     def timing(self) -> Timing:
@@ -86,7 +86,10 @@ class UserReceiver:
         return frames
 
     def finish(self) -> list[UserFrame]:
-        """The stream has ended. Return the frames that were waiting for a radio."""
+        """The stream has ended. Return the frames that were waiting for more of it."""
+        for radio, synchronizer in enumerate(self._synchronizers):
+            for frame in synchronizer.finish():
+                self._collect(radio, frame)
         return self._release(np.inf)
 
     def _collect(self, radio: int, frame: RadioFrame) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,16 +10,17 @@ from dsp.alignment.beacon import Beacons
 from dsp.alignment.listener import Arrival
 from hil.lab import Lab
 from hil.link.streams import Streams
-from radios.protocol import RadioError
+from radios.protocol import RadioError, Side
 
-SHORTEST_PERIOD_S = 0.05
 SHORTEST_RECORD = 16384  # samples; finds one radio among four down to about -20 dB
 RECORD_PER_RADIO = 256
-FEWEST_LOOKS = 4
-REAL_RADIOS_PATIENCE_S = 1.0  # of air time, for streams that start far apart
+RECORD_GROWTH = (1, 2, 4)  # from look to look at the same beacons
+PERIOD_GROWTH = 4  # from beacons to beacons, for a radio that is later than the last were long
+LATEST_S = 1.0  # the latest that a radio may be
 MOST_LISTENERS = 4  # user radios consulted in one look
 CLOCK_SIGMAS = 6
 CLOCK_TOLERANCE_HZ = 5.0  # what phase noise can feign in one record
+FASTEST_DOPPLER_HZ = 100.0  # a smaller difference may come from motion instead
 
 
 class NotHeardError(RadioError):
@@ -37,40 +39,32 @@ class Aligner:
         self._streams = streams
         self._names = [spec.name for spec in lab.radio_specs() if spec.side == "bcu"]
         self._record = _power_of_two(max(SHORTEST_RECORD, RECORD_PER_RADIO * len(self._names)))
-        self._period = _power_of_two(
-            max(
-                SHORTEST_PERIOD_S * lab.rf.sample_rate, 2.5 * streams.lead_samples, 4 * self._record
-            )
-        )
+        self._longest_record = RECORD_GROWTH[-1] * self._record
         self._count = 0
-
-    def look_further(self) -> None:
-        """A radio may be later than half the beacons' period, which looks like early."""
-        self._period *= 2
+        self._sent = 0  # samples of the current beacons
+        self._aligned_before = False
 
     def align(self) -> Alignment:
         """Send beacons until all are heard, then delay each radio to match the latest."""
         streams = self._streams
         if streams.layout.uplink_antennas:
             self._time_users()
-        began = streams.written
         arrivals = self.measure()
-        latency = streams.written - began
+        self._aligned_before = True
         delays = np.array([arrival.delay for arrival in arrivals])
         lateness = np.rint(delays - delays.min()).astype(int)
+        latency = self._sent
         streams.delay_radios((lateness.max() - lateness).tolist())
         return Alignment(lateness.tolist(), latency)
 
     def measure(self, *, require_one_clock: bool = True) -> list[Arrival]:
         """Return every BCU radio's arrival, as one user hears it. Nothing is shifted."""
         streams = self._streams
-        beacons = self._new_beacons("bcu")
-        streams.array.expect(beacons)
         arrivals: dict[int, Arrival] = {}
         complaint = None
         deaf: list[int] = []
-        for record in self._looks(beacons, from_users=False):
-            arrivals = self._hear(beacons, record)
+        for record in self._looks("bcu"):
+            arrivals = self._hear(record)
             earlier, complaint = complaint, require_one_clock and self._clock_complaint(arrivals)
             if complaint and earlier:  # one look alone may have caught the beacons' onset
                 raise RadioError(complaint)
@@ -79,7 +73,6 @@ class Aligner:
             if streams.layout.uplink_antennas:
                 deaf = [n for some in streams.array.hear_own_beacons(record).values() for n in some]
             if not deaf:
-                streams.array.expect(None)
                 self._expect(None)
                 return [arrivals[radio] for radio in range(len(self._names))]
         if complaint:
@@ -90,9 +83,8 @@ class Aligner:
 
     def _time_users(self) -> None:
         """Each user radio learns where its transmit stream lies in its receive stream."""
-        beacons = self._new_beacons("user")
         deaf = [(user, radio) for user in self._streams.users for radio in user.radios]
-        for record in self._looks(beacons, from_users=True):
+        for record in self._looks("user"):
             latencies = [radio.own_latency(record) for _, radio in deaf]
             for (user, radio), latency in zip(deaf, latencies, strict=True):
                 if latency is not None:
@@ -102,36 +94,40 @@ class Aligner:
                 return
         raise _cannot_hear_itself([radio.spec.name for _, radio in deaf])
 
-    def _new_beacons(self, side: str) -> Beacons:
-        self._count += 1
-        beacons = Beacons(self._streams.layout, self._period, f"{side}{self._count}")
-        self._expect(beacons)
-        return beacons
-
     def _expect(self, beacons: Beacons | None) -> None:
+        self._streams.array.expect(beacons, self._longest_record)
         for user in self._streams.users:
             for radio in user.radios:
-                radio.expect(beacons)
+                radio.expect(beacons, self._longest_record)
 
-    def _looks(self, beacons: Beacons, from_users: bool) -> Iterator[int]:
-        """Keep the beacons going, and yield the length of each new record, ever longer."""
-        streams = self._streams
-        real = self._lab.backend != "loopback"
-        give_up = streams.written + real * REAL_RADIOS_PATIENCE_S * self._lab.rf.sample_rate
-        look, record, wait = 0, self._record, streams.lead_samples * 3 // 2
-        while look < FEWEST_LOOKS or streams.written < give_up:
-            if from_users:
-                streams.send_silence(wait + record, user_beacons=True)
-            else:
-                streams.send_beacons(wait + record)
-            yield record
-            look, record, wait = look + 1, min(2 * record, 4 * self._record), 0
+    def _looks(self, side: Side) -> Iterator[int]:
+        """Keep one side's beacons going, and yield the length of each new record."""
+        streams, lead = self._streams, self._streams.lead_samples
+        period = _power_of_two(2 * lead + self._longest_record)
+        # The loopback's radios start within its lead. Only a slip can make one later.
+        patient = self._lab.backend != "loopback" or self._aligned_before
+        while True:
+            self._count += 1
+            self._expect(Beacons(streams.layout, period, f"{side}{self._count}"))
+            self._sent = 0
+            records = [growth * self._record for growth in RECORD_GROWTH]
+            ends = [*(lead * 3 // 2 + end for end in accumulate(records[:-1])), period]
+            for record, end in zip(records, ends, strict=True):
+                if side == "user":
+                    streams.send_silence(end - self._sent, user_beacons=True)
+                else:
+                    streams.send_beacons(end - self._sent)
+                self._sent = end
+                yield record
+            if not patient or period >= LATEST_S * self._lab.rf.sample_rate:
+                return
+            period *= PERIOD_GROWTH
 
-    def _hear(self, beacons: Beacons, record: int) -> dict[int, Arrival]:
+    def _hear(self, record: int) -> dict[int, Arrival]:
         """Ask the user radios that hear best. A radio that two of them hear ties their clocks."""
         radios = [radio for user in self._streams.users for radio in user.radios]
         listeners = sorted(
-            (radio.listen(record) for radio in radios), key=lambda one: -one.strength
+            (radio.listen(record, self._sent) for radio in radios), key=lambda one: -one.strength
         )
         arrivals: dict[int, Arrival] = {}
         for listener in listeners[:MOST_LISTENERS]:
@@ -149,7 +145,7 @@ class Aligner:
                 one = heard[radio]
                 errors = one.frequency_error, here.frequency_error, known.frequency_error
                 arrivals[radio] = Arrival(
-                    known.delay + beacons.nearest(one.delay - here.delay),
+                    known.delay + one.delay - here.delay,
                     known.frequency + one.frequency - here.frequency,
                     float(np.linalg.norm(errors if bridges else errors[0])),
                     one.snr,
@@ -170,6 +166,8 @@ class Aligner:
         cure = "Feed all BCU radios from one reference, and give them the same xo_correction."
         if self._lab.backend == "loopback":
             cure = "Joint precoding needs one clock: set air.bcu_clock_ppm = 0."
+        if apart_hz < FASTEST_DOPPLER_HZ:
+            cure += " If they do share one, something in the room moves too fast for feedback."
         return (
             f"{first} and {second} do not share a clock: {apart_hz / carrier_hz * 1e6:.3g} ppm "
             f"apart, which is {apart_hz:.0f} Hz at the carrier. {cure}"

@@ -4,6 +4,7 @@ Arguments and results are plain data. A mapping by BCU holds what is private to 
 its own entry only, and a result has an entry for each hosted BCU.
 """
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -45,6 +46,7 @@ class Array:
             index: Bcu(lab, layout, [radio for radio in radios if radio.spec.group == index])
             for index in sorted({radio.spec.group for radio in radios})
         }
+        self._warned: set[type[Warning]] = set()
         self.traffic = Traffic(lab)
 
     # Streams
@@ -69,9 +71,9 @@ class Array:
 
     # Alignment
 
-    def expect(self, beacons: Beacons | None) -> None:
+    def expect(self, beacons: Beacons | None, longest_record: int = 0) -> None:
         for radio in self._radios():
-            radio.expect(beacons)
+            radio.expect(beacons, longest_record)
 
     def hear_own_beacons(self, samples: int) -> dict[int, list[int]]:
         """Tie each radio's receive stream to its transmit stream. Returns those that failed."""
@@ -94,15 +96,21 @@ class Array:
             index: channel.transpose(2, 0, 1).reshape(*shape, channel.shape[1])
             for index, channel in own.items()
         }
-        design = design_local(
-            matrices,
-            lab.bcu_sizes,
-            self._scheme,
-            lab.link.streams_per_user,
-            bus=self._bus,
-            snr_db=lab.design_snr_db,
-            bus_bits=lab.link.bus_bits,
-        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            design = design_local(
+                matrices,
+                lab.bcu_sizes,
+                self._scheme,
+                lab.link.streams_per_user,
+                bus=self._bus,
+                snr_db=lab.design_snr_db,
+                bus_bits=lab.link.bus_bits,
+            )
+        for warning in caught:
+            if warning.category not in self._warned:  # once in a run, not once in each frame
+                self._warned.add(warning.category)
+                warnings.warn(warning.message, stacklevel=2)
         self.traffic.count_design(design)
         for index, bcu in self._bcus.items():
             bcu.channel, bcu.precode = own[index], design.precoders[index].apply

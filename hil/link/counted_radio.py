@@ -25,7 +25,7 @@ class CountedRadio:
         self._radio = radio
         self._beacons: Beacons | None = None
         self._beacon: Words | None = None
-        self._beacon_start = 0
+        self._beacon_start = self._longest_record = 0
         self._heard: deque[Words] = deque()
 
     def write(self, words: Words) -> None:
@@ -37,7 +37,7 @@ class CountedRadio:
         self.received += samples
         if self._beacons is not None:
             self._heard.append(words)
-            while sum(map(len, self._heard)) - len(self._heard[0]) >= self._beacons.period:
+            while sum(map(len, self._heard)) - len(self._heard[0]) >= self._longest_record:
                 self._heard.popleft()
         return words
 
@@ -45,8 +45,9 @@ class CountedRadio:
         if samples:
             self.write(np.zeros((samples, self.spec.antennas, 2), np.int16))
 
-    def expect(self, beacons: Beacons | None) -> None:
+    def expect(self, beacons: Beacons | None, longest_record: int = 0) -> None:
         """Begin an alignment with `beacons`, or end it with None."""
+        self._longest_record = longest_record
         self._beacons, self._beacon, self._beacon_start = beacons, None, self.written
         self._heard.clear()
 
@@ -55,15 +56,15 @@ class CountedRadio:
         if self._beacon is None:
             backoff_db = self._lab.ofdm.backoff_db
             self._beacon = self._beacons.words(self.number, self.spec.antennas, backoff_db)
-        indices = np.arange(samples) + (self.written - self._beacon_start)
-        self.write(self._beacon.take(indices, axis=0, mode="wrap"))
+        sent = self.written - self._beacon_start
+        self.write(self._beacon.take(np.arange(sent, sent + samples), axis=0, mode="wrap"))
 
-    def listen(self, samples: int) -> BeaconListener:
-        """Look at the last `samples` that were received."""
+    def listen(self, samples: int, sent: int) -> BeaconListener:
+        """Look at the last `samples` that were received, `sent` samples into the beacons."""
         assert self._beacons is not None
         record = from_words(np.concatenate(self._heard)[-samples:])
         reach = receiver_settings(self._lab).max_frequency
-        return BeaconListener(self._beacons, record, reach, carrier(self._lab))
+        return BeaconListener(self._beacons, record, sent, reach, carrier(self._lab))
 
     def own_latency(self, samples: int) -> float | None:
         """Listen for the radio's own beacon, which leaks into its receiver.
@@ -71,8 +72,11 @@ class CountedRadio:
         Returns the n for which sample m is sent as sample m + n is received.
         """
         assert self._beacons is not None
-        arrival = self.listen(samples).hear([self.number]).get(self.number)
+        arrival = (
+            self.listen(samples, self.written - self._beacon_start)
+            .hear([self.number])
+            .get(self.number)
+        )
         if arrival is None:
             return None
-        latency = self.received - samples + arrival.delay - self._beacon_start
-        return self._beacons.nearest(latency)
+        return self.received - samples + arrival.delay - self._beacon_start

@@ -66,6 +66,11 @@ class Findings:
                 f"the converters of user[{user.index}] clipped {user.clipped_samples} samples. "
                 "Lower rf.rx_gain_db or rf.tx_gain_db."
             )
+        if self._frames and not user.score.frames:
+            yield (
+                f"user[{user.index}] decoded no data, so its frames are lost. Its signal may be "
+                "too weak, or its clock further off than receiver.max_offset_ppm."
+            )
         yield from receiver_warnings(user.index, user.receiver, len(user.radios))
 
     def about_a_radio(self, status: RadioStatus) -> Iterator[str]:

@@ -56,8 +56,6 @@ class Link:
             futile = 0 if self._feedback.reports and self.payloads_sent > sent else futile + 1
             if futile == MOST_FUTILE_ALIGNMENTS:
                 raise self._failure()
-            if futile:
-                self._aligner.look_further()
         self._drain()
 
     @property

@@ -19,14 +19,14 @@ def listen(snr_db, clocks_ppm=(0, 0, 0, 0), beacons=BEACONS):
         record += impair(sent, rng, frequency=ppm * 1e-6 * CARRIER, clock_ppm=-ppm, lead=0)[
             :, :16384
         ]
-    return BeaconListener(BEACONS, record, 0.15, CARRIER).hear(range(5))
+    return BeaconListener(BEACONS, record, 50000, 0.15, CARRIER).hear(range(5))
 
 
 @pytest.mark.parametrize(("snr_db", "ppm"), [(30, 0), (30, -95), (-10, 40)])
 def test_each_radio_is_timed_to_a_sample(snr_db, ppm):
     arrivals = listen(snr_db, [ppm] * 4)
     assert sorted(arrivals) == [0, 1, 2, 3]
-    found = [BEACONS.nearest(arrivals[radio].delay) for radio in range(4)]
+    found = [arrivals[radio].delay for radio in range(4)]
     np.testing.assert_allclose(found, DELAYS, atol=0.6)
 
 

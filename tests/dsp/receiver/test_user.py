@@ -151,3 +151,14 @@ def test_other_numerologies_work(rng, shape):
     signal = impair(MIXING @ send(layout, 3), rng, noise=1e-6, frequency=0.02, clock_ppm=30)
     frames = receive(layout, np.pad(signal, ((0, 0), (0, 50000))))
     assert (numbers(frames), ber(layout, frames)) == ([0, 1, 2], 0)
+
+
+@pytest.mark.parametrize(("missing", "found"), [(0, [0, 1]), (1000, [0])])
+def test_the_last_frame_counts_only_if_it_is_whole(sent, missing, found):
+    signal = (MIXING @ sent[:, : 2 * LENGTH - missing]).astype(np.complex64)
+    assert numbers(receive(LAYOUT, signal)) == found
+
+
+def test_a_user_that_the_precoder_left_out_has_no_ber(sent, rng):
+    frames = receive(LAYOUT, impair(sent[:1], rng, noise=1e-5), user=1)
+    assert (len(frames), numbers(frames)) == (8, [])

@@ -1,0 +1,78 @@
+"""Streams that lose their place in mid-run, done to the loopback's radios from outside."""
+
+import numpy as np
+import pytest
+
+import hil
+from hil.link.experiment import Experiment
+from hil.link.streams import Streams
+from hil.testbed import open_testbed
+
+FRAMES = 24
+
+
+def run_with(fault, *settings, at=6):
+    lab = hil.load_lab("desk", [f"link.frames={FRAMES}", *settings])
+    with open_testbed(lab) as testbed:
+        experiment = Experiment(lab, testbed)
+        pending = [fault]
+
+        def strike(frames):
+            if frames == at and pending:
+                pending.pop()({radio.spec.name: radio for radio in testbed.radios})
+
+        experiment.link.run(strike)
+    return experiment.result()
+
+
+def underflow(name, samples):
+    return lambda radios: radios[name].write(np.zeros((samples, 2, 2), np.int16))
+
+
+def overflow(name, samples):
+    return lambda radios: radios[name].read(samples)
+
+
+@pytest.mark.parametrize("samples", [3, 28224, 200_000])
+@pytest.mark.parametrize("csi", ["feedback", "reciprocity"])
+def test_a_slipped_radio_is_acquired_again_and_its_cost_counted(samples, csi):
+    result = run_with(underflow("bcu[1].radios[0]", samples), f"link.csi={csi}")
+    assert result.bit_errors == 0
+    assert 0 < result.frames_lost == sum(slip.frames_lost for slip in result.slips) <= 16
+    assert result.frames_decoded == 2 * FRAMES - result.frames_lost
+    assert list(result.slips[0].radios) == ["bcu[1].radios[0]"]
+    assert result.slips[0].radios["bcu[1].radios[0]"] == pytest.approx(samples, abs=1)
+    assert "bcu[1].radios[0] slipped by" in result.warnings[0]
+    assert result.fronthaul["calibration"] == (32 if csi == "reciprocity" else 0)
+
+
+def test_a_slip_before_the_first_sounding_costs_no_data(monkeypatch):
+    delay_radios, slips = Streams.delay_radios, [[0, 700, 0, 0]]
+
+    def slip_right_after(streams, samples):
+        delay_radios(streams, samples)
+        if slips:
+            streams.array.send_silence(slips.pop())
+
+    monkeypatch.setattr(Streams, "delay_radios", slip_right_after)
+    result = hil.run(hil.load_lab("desk", ["user.antennas=1", "link.frames=4"]))
+    assert (result.frames_lost, result.bit_errors) == (0, 0)
+    assert list(result.slips[0].radios) == ["bcu[0].radios[1]"]
+
+
+def test_samples_lost_at_a_user_cost_that_user_one_frame():
+    result = run_with(overflow("user[1].radios[0]", 100))
+    assert (result.frames_lost, result.bit_errors, result.slips) == (1, 0, [])
+    assert result.streams[1].bits < result.streams[0].bits
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [overflow("bcu[1].radios[1]", 200), underflow("user[0].radios[0]", 4000)],
+    ids=["BCU receiver", "user transmitter"],
+)
+def test_an_uplink_that_slips_is_timed_and_calibrated_again(fault):
+    result = run_with(fault, "link.csi=reciprocity", "link.streams_per_user=2")
+    assert result.fronthaul["calibration"] == 32
+    assert result.ber < 1e-4
+    assert result.frames_lost <= 8
