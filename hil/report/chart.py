@@ -27,11 +27,13 @@ class Axis:
         return np.asarray(np.interp(values, ends, (start, stop)))
 
 
-def linear_axis(label: str, values: Values, least_span: float = 0) -> Axis:
+def linear_axis(label: str, values: Values, least_span: float = 0, centred: bool = True) -> Axis:
     """Round ticks around the finite `values`. `least_span` keeps noise from filling the chart."""
     finite = values[np.isfinite(values)]
     low, high = finite.min(), finite.max()
-    high = max(high, low + least_span)
+    if (lacking := least_span - (high - low)) > 0:
+        below = lacking / 2 if centred else 0
+        low, high = low - below, high + lacking - below
     rough = (high - low) / MOST_STEPS
     steps = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
     step = steps[steps >= rough * (1 - 1e-9)][0]

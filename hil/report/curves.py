@@ -47,7 +47,8 @@ def timeline_cards(scores: Sequence[UserScore]) -> list[Markup]:
     caption = "Frame by frame." if width == 1 else f"Means over {width} frames."
     if lost:
         caption += " Shaded where a user decoded nothing."
-    x_axis, names = linear_axis("Frame", frames, MOST_STEPS), stream_names(scores)
+    x_axis = linear_axis("Frame", frames, MOST_STEPS, centred=False)  # ticks on whole frames
+    names = stream_names(scores)
     sinr_axis = linear_axis("SINR (dB)", sinr_db, LEAST_SPAN_DB)
     ber_axis = _ber_axis(1 / (scores[0].layout.stream_bits * width))
     exponents = np.log10(np.maximum(ber, 10 ** min(ber_axis.ticks)))

@@ -13,7 +13,8 @@ def element(name: str, /, *children: object, **attributes: object) -> Markup:
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
         for key, value in attributes.items()
     )
-    return Markup(f"<{name}{pairs}>{joined(*children)}</{name}>")
+    end = "" if name == "img" else f"</{name}>"
+    return Markup(f"<{name}{pairs}>{joined(*children)}{end}")
 
 
 def joined(*children: object) -> Markup:

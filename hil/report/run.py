@@ -11,21 +11,28 @@ from hil.report.page import alerts, card, counted, settings_card, table, tile, w
 from hil.report.streams import constellations_card, leakage_card
 from hil.results import Result
 
-SOURCES = {"loopback": "simulated on the loopback", "iio": "on IIO radios"}
-
 
 def write_run_report(path: str | PathLike[str], lab: Lab, result: Result) -> None:
     """Write one HTML file. What the result lacks, be it the bus or every frame, is left out."""
-    source = SOURCES.get(result.backend, f"on {result.backend}")
     write_page(
         path,
-        f"{result.scheme}, {source}",
+        f"{result.scheme}, {_source(lab, result)}",
         _description(lab),
         alerts(list(_faults(result)), "fault"),
         alerts(result.warnings, "warning"),
         element("div", *_tiles(result), class_="tiles"),
         element("main", *_cards(lab, result), class_="cards"),
     )
+
+
+def _source(lab: Lab, result: Result) -> str:
+    if not result.radios:  # only a live run has their status
+        return "replayed from a recording"
+    if result.backend == "loopback":
+        return "simulated on the loopback"
+    if all(str(spec.uri).startswith("ip:127.0.0.1") for spec in lab.radio_specs()):
+        return "on emulated or forwarded radios at 127.0.0.1"
+    return "on IIO radios"
 
 
 def _description(lab: Lab) -> str:
@@ -82,9 +89,9 @@ def _cards(lab: Lab, result: Result) -> Iterator[Markup | None]:
         yield from (constellations_card(decoded), evm_card(decoded), leakage_card(decoded))
         yield from timeline_cards(decoded)
     yield spectrum_card(result._scores, lab.rf.sample_rate)
-    yield _streams_card(result)
     if result.fronthaul:
         yield _bus_card(result.fronthaul)
+    yield _streams_card(result)
     if result.radios:
         yield _radios_card(result)
     yield settings_card(lab, "Every value in force, as a lab file.")
@@ -97,7 +104,11 @@ def _streams_card(result: Result) -> Markup:
             *(stream.user, stream.stream, frames.get(stream.user)),
             *(f"{stream.bits:,}", f"{stream.bit_errors:,}"),
             *(
-                (f"{stream.ber:.2e}", f"{stream.evm_db:.1f}", f"{stream.sinr_db:.1f}")
+                (
+                    f"{stream.ber:.2e}" if stream.ber else "0",
+                    f"{stream.evm_db:.1f}",
+                    f"{stream.sinr_db:.1f}",
+                )
                 if stream.bits
                 else ("no frames", "", "")
             ),
@@ -108,7 +119,6 @@ def _streams_card(result: Result) -> Markup:
         "Streams",
         "Weak subcarriers dominate the EVM. The SINR is the mean of the subcarriers' in dB.",
         table(("User", "Stream", "Frames", "Bits", "Errors", "BER", "EVM dB", "SINR dB"), rows),
-        wide=True,
     )
 
 
@@ -124,15 +134,20 @@ def _bus_card(bus: Mapping[str, Any]) -> Markup:
 
 
 def _radios_card(result: Result) -> Markup:
-    keys = [key for key in result.radios[0] if any(radio[key] for radio in result.radios)]
+    keys = list(result.radios[0])
     rows = ([_radio_cell(radio[key]) for key in keys] for radio in result.radios)
-    clipped = " and ".join(f"{n:,} at the {side}s" for side, n in result.clipped_samples.items())
+    bcus, users = (result.clipped_samples.get(side, 0) for side in ("bcu", "user"))
     listing = table([key.replace("_", " ") for key in keys], rows)
     folded = element("details", element("summary", counted(len(result.radios), "radio")), listing)
-    return card("Radios", f"Clipped samples: {clipped}.", folded, wide=True)
+    return card(
+        "Radios",
+        f"Clipped samples: {bcus:,} at the BCUs, {users:,} at the users.",
+        folded,
+        wide=True,
+    )
 
 
 def _radio_cell(value: object) -> object:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} {item}" for key, item in value.items())
+        return ", ".join(f"{key} {item:.10g}" for key, item in value.items())
     return value

@@ -39,7 +39,7 @@ def constellations_card(scores: Sequence[UserScore]) -> Markup:
     sinrs = np.concatenate([sinr_db(score.error_power) for score in scores])
     shown = np.sort(np.argsort(sinrs)[:MOST_CONSTELLATIONS])
     bits = scores[0].layout.bits_per_symbol
-    ideal = _dots(modulate(np.arange(1 << bits).astype(np.uint8), bits), chart.COLOURS[1], 5)
+    ideal = _dots(modulate(np.arange(1 << bits).astype(np.uint8), bits), chart.COLOURS[1], 8)
     panels = []
     for stream in shown:
         stride = -(-len(symbols[stream]) * len(shown) // MOST_DOTS)
