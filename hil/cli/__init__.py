@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hil.cli import emulate, init, paper, replay, run, sweep
+from hil.cli import doctor, emulate, init, paper, replay, run, sweep
 from hil.cli.failures import failures_as_exit_codes
 
 
@@ -32,6 +32,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(replay.replay)
 app.command()(init.init)
+app.command()(doctor.doctor)
 app.command()(emulate.emulate)
 app.command()(sweep.sweep)
 app.command()(paper.paper)
