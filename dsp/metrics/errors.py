@@ -28,7 +28,7 @@ class ErrorTally:
         """Count one cluster, or one for each element of the broadcast arrays."""
         sizes, errors = np.broadcast_arrays(bits, bit_errors)
         if np.any(errors < 0) or np.any(errors > sizes):
-            raise ValueError(f"bit_errors must lie between 0 and bits ({bits}), not {bit_errors}.")
+            raise ValueError(f"bit_errors must lie between 0 and bits ({sizes}), not {errors}.")
         # Python's integers, because the squares may pass 2**63.
         for size, wrong in zip(map(int, sizes.flat), map(int, errors.flat), strict=True):
             self.clusters += size > 0

@@ -19,9 +19,9 @@ def check_size(lab: Lab, matrices: float) -> None:
     rows, columns = lab.users * lab.user_antennas, sum(lab.bcu_sizes)
     if matrices * rows * columns > MAX_COEFFICIENTS:
         raise InputError(
-            f'air.channel = "{lab.air.channel}" needs {matrices:.0f} matrices of {rows} × {columns} '
-            f"at once, over the limit of {MAX_COEFFICIENTS} values. Use fewer antennas; for taps, "
-            "a shorter channel, a lower rf.sample_rate or air.doppler_hz = 0 help too."
+            f'air.channel = "{lab.air.channel}" needs {matrices:.0f} matrices of '
+            f"{rows} × {columns} at once, over the limit of {MAX_COEFFICIENTS} values. Use fewer "
+            "antennas, or fewer taps: shorter echoes, a lower rf.sample_rate, air.doppler_hz = 0."
         )
 
 

@@ -21,7 +21,7 @@ EXPLANATION = (
 
 def paper_tables(result: Mapping[str, Any]) -> Iterator[Table]:
     for name, rows in result["fronthaul"].items():
-        headings = ("K", "P", "scheme", "values", "of EZF", "saving", "paper", "difference")
+        headings = ["K", "P", "scheme", "values", "of EZF", "saving", "paper", "difference"]
         table = plain_table(headings, TITLES[name])
         for row in rows:
             ours, theirs = round(row["saving_percent"], 2), row["paper_saving_percent"]
@@ -32,7 +32,7 @@ def paper_tables(result: Mapping[str, Any]) -> Iterator[Table]:
             )
         yield table
 
-    headings = ("K", "P", "rows", "EZF needs", "DEZF", "APD", "FD", "paper's FD", "difference")
+    headings = ["K", "P", "rows", "EZF needs", "DEZF", "APD", "FD", "paper's FD", "difference"]
     table = plain_table(headings, f"Further SNR in dB for a BER of {TARGET_BER:g}, against EZF")
     for row in result["comparison"]:
         losses, reported = row["loss_db"], row["paper_fd_loss_db"]

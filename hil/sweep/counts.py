@@ -39,7 +39,8 @@ class Count:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Count":
-        return cls(**stored | {name: ErrorTally(**stored[name]) for name in ("decoded", "sent")})
+        tallies: dict[str, Any] = {name: ErrorTally(**stored[name]) for name in ("decoded", "sent")}
+        return cls(**stored | tallies)
 
 
 def point_result(point: Point, count: Count, *, with_frames: bool) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from hil.sweep.plan import Plan
 
 FORMAT_VERSION = 1
 MANIFEST = "sweep.json"
+FIRST_LAB = "first-point.toml"  # not lab.toml, which may be the lab that is being swept
 PARTIAL = ".partial"  # the suffix of a file that is being written
 DEFAULT_PARENT = Path("sweeps")
 DIFFERENCES = {
@@ -39,16 +40,20 @@ class SweepDirectory:
         """Makes or checks the directory, and returns its finished points by index."""
         manifest = self.path / MANIFEST
         if manifest.exists():
-            self._check(manifest)
+            difference = self._difference_from(manifest)
+            if difference and any(self.path.glob("points/*.json")):
+                raise InputError(
+                    f"{self.path} holds a sweep with {difference}, and is kept. Repeat its "
+                    "command to resume it, or name another directory with --out."
+                )
         elif self.path.is_file() or any(f.suffix != PARTIAL for f in self.path.glob("[!.]*")):
             raise InputError(
                 f"{self.path} holds something other than a sweep, and is kept. "
                 "Name a new or empty directory with --out."
             )
-        else:
-            self.path.mkdir(parents=True, exist_ok=True)
-            write_whole(manifest, json.dumps({"version": FORMAT_VERSION, **self._identity}))
-            write_whole(self.path / "lab.toml", self._plan.labs[0].to_toml())
+        self.path.mkdir(parents=True, exist_ok=True)
+        write_whole(manifest, json.dumps({"version": FORMAT_VERSION, **self._identity}))
+        write_whole(self.path / FIRST_LAB, self._plan.labs[0].to_toml())
         (self.path / "points").mkdir(exist_ok=True)
         stored = {index: self._load(index) for index in range(len(self._plan.points))}
         return {index: count for index, count in stored.items() if count}
@@ -75,7 +80,7 @@ class SweepDirectory:
         except (FileNotFoundError, ValueError, LookupError, TypeError, RecursionError):
             return None
 
-    def _check(self, manifest: Path) -> None:
+    def _difference_from(self, manifest: Path) -> str | None:
         try:
             stored = json.loads(manifest.read_bytes())
             newer = stored["version"] > FORMAT_VERSION
@@ -88,10 +93,8 @@ class SweepDirectory:
             )
         for part, difference in DIFFERENCES.items():
             if json.dumps(stored.get(part)) != json.dumps(self._identity[part]):
-                raise InputError(
-                    f"{self.path} holds a sweep with {difference}, and is kept. Repeat its "
-                    "command to resume it, or name another directory with --out."
-                )
+                return difference
+        return None
 
 
 def write_whole(path: Path, text: str) -> None:

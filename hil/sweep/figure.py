@@ -63,7 +63,7 @@ def draw_ber(axes: Axes, points: Sequence[Result], x: str | None = None) -> list
     """Draws the curves and their intervals, and returns what a legend should show."""
     measured = [point for point in points if not point["error"]]
     values = {key: _distinct(measured, key) for key in points[0]["settings"]}
-    along = x if x in values else _natural_axis(values, x)
+    along = x if x and x in values else _natural_axis(values, x)
     x = x or along
     named = x != FRONTHAUL and not _are_numbers(values[along])
     curve_keys = [key for key in values if key != along and len(values[key]) > 1]

@@ -25,6 +25,8 @@ def measure_run(lab: Lab, number: int) -> Count:
         result = hil.run(lab)
     except NotHeardError as error:  # the low end of a sweep of gain is no fault of a radio
         result = error.result  # type: ignore[attr-defined]
+    for finding in result.warnings:
+        warnings.warn(f"in a run: {finding}", stacklevel=2)
     if result.stopped:
         warnings.warn(
             f"a run stopped, and its frames count as lost: {result.stopped}", stacklevel=2

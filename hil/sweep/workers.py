@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from hil.errors import InputError
 
@@ -61,7 +61,8 @@ def _mpi_ranks() -> Iterator[Workers | None]:
             f"mpiexec needs the mpi extra ({error}). Run: pip install 'ezf-hil[mpi]'"
         ) from None
     with MPICommExecutor() as executor:
-        yield Workers(executor, max(1, MPI.COMM_WORLD.size - 1)) if executor else None
+        others = max(1, MPI.COMM_WORLD.size - 1)
+        yield Workers(cast(Executor, executor), others) if executor else None
 
 
 @contextmanager

@@ -39,6 +39,11 @@ def test_another_sweep_is_refused_and_nothing_is_touched(changes, message):
     assert contents(OUT) == before
 
 
+def test_a_sweep_that_finished_no_point_gives_way_to_a_corrected_one():
+    SweepDirectory(planned("seed=1"), OUT)
+    assert len(sweep_into(OUT)["points"]) == 3
+
+
 def test_a_channel_file_that_has_changed_is_another_sweep():
     settings = RAYLEIGH | {"air.channel": "h.npy"}
     np.save("h.npy", np.eye(2, 8).reshape(2, 1, 8))

@@ -3,7 +3,12 @@ import pytest
 
 import hil
 from dsp.channels.fading import complex_gaussian
+from hil.emulation import emulate
+from hil.sweep.workers import Workers
 from tests.hil.sweep.sweeping import swept
+from tests.radios.emulator.rig import require_libiio
+
+pytestmark = pytest.mark.filterwarnings("ignore:in a run")
 
 SHORT = {"link.frames": 2, "ofdm.data_symbols": 8}
 
@@ -30,3 +35,14 @@ def test_both_levels_agree_on_a_file_with_path_loss():
     (waveform,) = swept("air.snr_db=87", settings=settings | SHORT, level="waveform", bits=1)
     worse, better = swept("air.snr_db=85,87.5", settings=settings)
     assert better["ber"] < waveform["ber"] < worse["ber"]
+
+
+def test_radios_are_swept_one_point_at_a_time_in_this_process():
+    require_libiio()
+    unusable = Workers(executor=None, count=4)
+    with emulate(hil.load_lab("desk", SHORT)) as emulated:
+        options = {"lab": emulated.lab, "level": "waveform", "workers": unusable, "bits": 1}
+        weak, strong = swept("rf.tx_gain_db=-42,-20", **options)
+        assert emulated.emulator.unmuted() == {}
+    assert weak["ber"] > 1e-3 > strong["ber"]
+    assert strong["frames_lost"] == 0
