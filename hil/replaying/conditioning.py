@@ -16,8 +16,10 @@ from hil.lab.units import HERTZ, SAMPLES_PER_SECOND
 
 Samples = NDArray[np.complex64]  # (antennas, n)
 
-SURVEY_SAMPLES = 1 << 14  # in each of the stretches from which level and DC are taken
-SURVEY_STRETCHES = 256  # they leave an error in the DC that is 40 dB below one subcarrier
+SURVEY_STRETCHES = 256  # from which the level and the DC are taken
+DC_SAMPLES = 1 << 14  # in each; all of them leave an error 40 dB below one subcarrier
+LEVEL_SAMPLES = 1 << 8  # in each, where the receiver can remove the DC by itself
+LARGEST_GAIN = 2.0**126  # that a float32 holds
 SAFE_RMS = (2.0**-16, 2.0**4)  # the receiver forms fourth powers
 MOST_OVERSAMPLING = 4096  # 61.44 MS/s is 1229 times a lab's lowest rate
 
@@ -37,7 +39,7 @@ class Conditioning:
         self._check(capture)
         self.rms, self._dc = self._survey(capture)
         safe = not self.rms or SAFE_RMS[0] <= self.rms * gain <= SAFE_RMS[1]
-        self._gain = gain if safe else 2.0 ** -round(math.log2(self.rms))
+        self._gain = gain if safe else min(2.0 ** -round(math.log2(self.rms)), LARGEST_GAIN)
         self._starts = [segment.start * self.ratio for segment in self._segments]
         self._dropped = list(accumulate(s.dropped_before * self.ratio for s in self._segments))
 
@@ -48,7 +50,7 @@ class Conditioning:
         if offset_hz := self.offset_hz(segment):
             block -= self._dc.get(offset_hz, 0)
         parts = block.view(np.float32)
-        np.ldexp(parts, round(math.log2(self._gain)), out=parts)
+        parts *= self._gain
         return block
 
     def offset_hz(self, segment: Segment) -> float:
@@ -94,14 +96,15 @@ class Conditioning:
 
     def _survey(self, capture: Capture) -> tuple[float, dict[float, Samples]]:
         """The rms level, and the DC (antennas, 1) at each tuning, from all over the capture."""
-        stride = max(SURVEY_SAMPLES, capture.samples // SURVEY_STRETCHES)
+        stride = max(DC_SAMPLES, capture.samples // SURVEY_STRETCHES)
         sums: dict[float, NDArray[np.complex128] | int] = defaultdict(int)
         counts: dict[float, int] = defaultdict(int)
         energy = 0.0
         for segment in self._segments:
             end, tuning = segment.start + segment.samples, self.offset_hz(segment)
+            length = DC_SAMPLES if tuning else LEVEL_SAMPLES
             for start in range(segment.start, end, stride):
-                for block in capture.blocks(start=start, stop=min(end, start + SURVEY_SAMPLES)):
+                for block in capture.blocks(start=start, stop=min(end, start + length)):
                     wide = block.astype(np.complex128)
                     energy += np.vdot(wide, wide).real
                     sums[tuning] += wide.sum(axis=1, keepdims=True)

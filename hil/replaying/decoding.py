@@ -25,22 +25,17 @@ class Decoding:
         self.source = source
         gain = WORD_GAIN if source.is_ours else 1.0
         self._conditioning = Conditioning(source.capture, source.lab, gain)
-        self._readings = [_Reading(source, self._conditioning, flip) for flip in (False, True)]
+        # A run's own samples are mirrored only if someone has converted them, so that can wait.
+        orientations = (False,) if source.is_ours else (False, True)
+        self._readings = [_Reading(source, self._conditioning, one) for one in orientations]
         self._finished = False
 
     def run(self, advance: Callable[[int], None]) -> None:
         """`advance` is told the samples of each block that has been decoded."""
-        capture = self.source.capture
-        for segment in capture.segments:
-            for block in capture.blocks(start=segment.start, stop=segment.start + segment.samples):
-                block = self._conditioning.level(block, segment)
-                for reading in self._readings:
-                    reading.feed(block, segment)
-                self._choose()
-                advance(block.shape[1])
-        for reading in self._readings:
-            reading.finish()
-        self._choose()
+        self._read(self._readings, advance)
+        if self.source.is_ours and not self._readings[0].census.runs:
+            self._readings.append(_Reading(self.source, self._conditioning, mirrored=True))
+            self._read(self._readings[1:], lambda samples: None)
         self._finished = True
 
     @property
@@ -76,6 +71,20 @@ class Decoding:
             notes.append(f"No frames found. {self._likely_causes()}")
         yield from (f"{source.capture.path}: {note}" for note in notes)
         yield from receiver_warnings(source.user, receiver, len(source.radio_antennas))
+
+    def _read(self, readings: list["_Reading"], advance: Callable[[int], None]) -> None:
+        capture = self.source.capture
+        for segment in capture.segments:
+            for block in capture.blocks(start=segment.start, stop=segment.start + segment.samples):
+                block = self._conditioning.level(block, segment)
+                for reading in readings:
+                    reading.feed(block, segment)
+                self._choose()
+                readings = [reading for reading in readings if reading in self._readings]
+                advance(block.shape[1])
+        for reading in readings:
+            reading.finish()
+        self._choose()
 
     def _choose(self) -> None:
         """If both show a frame, the weaker is the other's image, from an IQ imbalance."""

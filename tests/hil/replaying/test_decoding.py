@@ -26,7 +26,7 @@ def test_noise_from_outside_raises_the_ber_as_theory_says(tmp_path):
     for snr_db in (10, 13, 16):
         result = run.replay(tmp_path, signal + noise(signal.shape, power / 10 ** (snr_db / 10)))
         # Estimating the channel from 16 pilots costs 0.26 dB.
-        assert awgn_ber(snr_db, 4) < result.ber < awgn_ber(snr_db - 0.6, 4)
+        assert awgn_ber(snr_db, 4) < result.ber < awgn_ber(snr_db - 0.5, 4)
 
 
 @pytest.mark.parametrize("into_frame", [0.15, 0.5, 0.95])

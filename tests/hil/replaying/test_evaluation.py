@@ -117,3 +117,12 @@ def test_a_user_that_heard_nothing_has_lost_every_frame(tmp_path, killed):
     for name in ("user0", "user1") * killed:
         edit_metadata(run / name, ezf_hil__frames_sent=None, ezf_hil__recorded_samples=None)
     assert counts(hil.replay(run)) == (2 * FRAMES, FRAMES, FRAMES)
+
+
+def test_our_own_recording_may_have_i_and_q_swapped_too(tmp_path):
+    path = recorded().copy(tmp_path) / "user0"
+    words(path)[..., ::-1].tofile(path.with_suffix(".sigmf-data"))
+    edit_metadata(path, core__sha512=None)
+    result = hil.replay(path)
+    assert counts(result) == (FRAMES, FRAMES, 0)
+    assert says(result, "I and Q are swapped")
