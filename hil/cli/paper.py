@@ -33,6 +33,7 @@ def paper(
         from hil.paper.figures import FIGURES, paper_figure
         from hil.paper.fronthaul import fronthaul_tables
         from hil.paper.tables import EXPLANATION, paper_tables
+        from hil.report import write_sweep_report
         from hil.sweep.directory import SweepDirectory, write_whole
         from hil.sweep.figure import save_figure
 
@@ -44,11 +45,14 @@ def paper(
     points = sweep["points"]
     result = {"version": sweep["version"], "fronthaul": tables, "comparison": comparison(points)}
     write_whole(out / "paper.json", json.dumps(result, indent=2))
-    for name in FIGURES:
-        save_figure(paper_figure(points, name), out / name)
+    figures = {name: paper_figure(points, name) for name in FIGURES}
+    for name, figure in figures.items():
+        save_figure(figure, out / name)
+    write_sweep_report(out / "report.html", plan.labs[0], sweep, figures, paper_tables(result))
     if as_json:
         print_json(result)
     else:
         for part in (*paper_tables(result), EXPLANATION):
             console().print(part, "")
-    note(f"Wrote paper.json, points.csv, and {' and '.join(FIGURES)} as PDF and PNG to {out}")
+    pictures = f"{' and '.join(FIGURES)} as PDF and PNG"
+    note(f"Wrote report.html, paper.json, points.csv, and {pictures} to {out}")

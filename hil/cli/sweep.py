@@ -74,7 +74,7 @@ def sweep(
             raise InputError(f"--x-axis {x_axis}: must be one of {', '.join(axes)}.")
         directory = SweepDirectory(plan, out)
         result = run_with_progress(plan, directory, pool)
-    _present(result, directory.path, x_axis, as_json)
+    _present(plan, result, directory.path, x_axis, as_json)
 
 
 def run_with_progress(plan: "Plan", directory: "SweepDirectory", pool: "Workers") -> dict[str, Any]:
@@ -120,7 +120,10 @@ def _plan(
     return plan_sweep(lab, combinations, level.value, chosen, fixed)
 
 
-def _present(result: dict[str, Any], path: Path, x_axis: str | None, as_json: bool) -> None:
+def _present(
+    plan: "Plan", result: dict[str, Any], path: Path, x_axis: str | None, as_json: bool
+) -> None:
+    from hil.report import write_sweep_report
     from hil.sweep.figure import ber_figure, save_figure
     from hil.sweep.tables import points_table
 
@@ -131,9 +134,11 @@ def _present(result: dict[str, Any], path: Path, x_axis: str | None, as_json: bo
         console().print(points_table(points))
     for problem in dict.fromkeys(point["error"] for point in points if point["error"]):
         note(f"impossible: {problem}")
-    save_figure(ber_figure(points, x_axis), path / "ber")
+    figure = ber_figure(points, x_axis)
+    save_figure(figure, path / "ber")
+    write_sweep_report(path / "report.html", plan.labs[0], result, {"BER": figure})
     kind = "Symbol level (no radios)" if result["level"] == "symbol" else "Waveform level"
-    note(f"{kind}. Wrote result.json, points.csv, ber.pdf and ber.png to {path}")
+    note(f"{kind}. Wrote report.html, result.json, points.csv, ber.pdf and ber.png to {path}")
     if not any(point["bits"] for point in points):
         note("No frame was decoded at any point.")
         raise typer.Exit(ExitCode.BER_MISSED)

@@ -1,6 +1,10 @@
 import base64
+import json
+
+from typer.testing import CliRunner
 
 import hil
+from hil.cli import app
 from hil.report import write_sweep_report
 from hil.sweep.figure import ber_figure
 from tests.hil.report.pages import Page
@@ -31,3 +35,11 @@ def test_a_sweep_shows_its_figure_its_points_and_what_went_wrong(tmp_path):
     assert "< 3.0e-03" in page.rows[2]
     (image,) = (attributes["src"] for tag, attributes in page.elements if tag == "img")
     assert b"<svg" in base64.b64decode(image.partition(",")[2])
+
+
+def test_hil_sweep_leaves_a_report_in_its_directory(tmp_path):
+    grid = ["--over", "air.snr_db=0,5", "--max-bits", "1e4", "--workers", "1"]
+    assert CliRunner().invoke(app, ["sweep", "desk", *grid, "--out", str(tmp_path)]).exit_code == 0
+    points = json.loads((tmp_path / "result.json").read_text())["points"]
+    rows = Page((tmp_path / "report.html").read_text(encoding="utf-8")).rows[1:]
+    assert [row[2] for row in rows] == [str(point["bit_errors"]) for point in points]
