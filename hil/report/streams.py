@@ -86,8 +86,8 @@ def leakage_card(scores: Sequence[UserScore]) -> Markup:
     keys = [f"< {edges[0]}", *(f"≥ {edge}" for edge in edges)]
     return card(
         "Leakage between users",
-        "Power in dB against the wanted stream, after combining. It is read from the pilots, "
-        "whose noise sets its floor.",
+        "In dB after combining, from the users' own estimates. "
+        "IRC nulls those, so with it this reads low.",
         svg((chart.WIDTH, chart.HEIGHT), "Leakage of each stream into each", cells, *labels),
         legend(dict(zip(keys, SHADES.values(), strict=True))),
     )

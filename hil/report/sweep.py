@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 LEVELS = {"symbol": "Symbol level: simulated, with perfect CSI", "waveform": "Waveform level"}
+MOST_OPEN_POINTS = 100  # a longer table would bury the settings
 
 
 def write_sweep_report(
@@ -25,8 +26,6 @@ def write_sweep_report(
     summaries: Iterable["Table"] = (),
 ) -> None:
     """`sweep` is the JSON object, `lab` that of its first point, and `figures` are by title."""
-    from hil.sweep.tables import points_table
-
     points = sweep["points"]
     level = LEVELS[sweep["level"]]
     if sweep["level"] == "waveform" and "backend" not in points[0]["settings"]:
@@ -35,18 +34,13 @@ def write_sweep_report(
     cards = [
         *(_figure_card(title, figure) for title, figure in figures.items()),
         *(card(str(one.title), "", _converted(one), wide=True) for one in summaries),
-        card(
-            "Points",
-            "The BER is over decoded frames. Without an error, its upper bound is shown.",
-            _converted(points_table(points)),
-            wide=True,
-        ),
+        _points_card(points),
         settings_card(lab, "Those of the first point. The others differ in the swept keys."),
     ]
     write_page(
         path,
-        f"BER over {', '.join(points[0]['settings'])}",
-        f"{level} · {counted(len(points), 'point')}",
+        f"BER at {counted(len(points), 'point')}",
+        f"{level} · swept over {', '.join(points[0]['settings'])}",
         alerts(list(_faults(points)), "fault"),
         alerts(list(problems), "warning"),
         element("main", *cards, class_="cards"),
@@ -61,6 +55,15 @@ def _faults(points: Sequence[Mapping[str, Any]]) -> Iterator[str]:
             f"{counted(sum(losses), 'frame')} lost, at {counted(len(losses), 'point')}. "
             "The column “with lost” counts half of their bits as wrong."
         )
+
+
+def _points_card(points: Sequence[Mapping[str, Any]]) -> Markup:
+    from hil.sweep.tables import points_table
+
+    listing = _converted(points_table(points))
+    if len(points) > MOST_OPEN_POINTS:
+        listing = element("details", element("summary", "Show them all"), listing)
+    return card("Points", "Without an error, the BER's upper bound is shown.", listing, wide=True)
 
 
 def _figure_card(title: str, figure: "Figure") -> Markup:
