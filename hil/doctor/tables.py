@@ -4,46 +4,23 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.table import Table
 
-from hil.doctor.diagnosis import Diagnosis, RadioFacts
+from hil.doctor.diagnosis import BcuRadioHealth, Diagnosis, RadioFacts, UserRadioHealth
 from hil.sweep.tables import plain_table
 
 MOST_LISTED_ANTENNAS = 4  # of one radio; of more, the range is shown
 
 
 def diagnosis_tables(diagnosis: Diagnosis) -> Iterator[Table]:
+    headings: Sequence[str]
     if diagnosis.radios:
         headings = ("radio", "model", "firmware", "channels", "needs MB/s", "link MB/s")
         yield _table("Radios", headings, map(_facts, diagnosis.radios))
     if diagnosis.bcu_radios:
-        yield _table(
-            "BCU radios, against the first",
-            ("radio", "offset ppm", "late samples", "phase drift °/s", "antenna SNR dB"),
-            (
-                (
-                    radio.name,
-                    _number(radio.offset_ppm, "+z.3f"),
-                    _number(radio.late_samples, "d"),
-                    _number(radio.phase_drift_deg_per_s, "+z.0f"),
-                    _each(radio.antenna_snr_db),
-                )
-                for radio in diagnosis.bcu_radios
-            ),
-        )
+        headings = ("radio", "offset ppm", "late samples", "phase drift °/s", "antenna SNR dB")
+        yield _table("BCU radios, against the first", headings, map(_bcu, diagnosis.bcu_radios))
     if diagnosis.user_radios:
-        yield _table(
-            "Users' radios",
-            ("radio", "clock ppm", "level dBFS", "antenna SNR dB", "clipped"),
-            (
-                (
-                    radio.name,
-                    _number(radio.offset_ppm, "+z.2f"),
-                    _each(radio.level_dbfs),
-                    _each(radio.antenna_snr_db),
-                    str(radio.clipped_samples),
-                )
-                for radio in diagnosis.user_radios
-            ),
-        )
+        headings = ("radio", "clock ppm", "level dBFS", "antenna SNR dB", "clipped")
+        yield _table("Users' radios", headings, map(_user, diagnosis.user_radios))
 
 
 def verdict(diagnosis: Diagnosis) -> str:
@@ -75,6 +52,17 @@ def _facts(radio: RadioFacts) -> Sequence[str]:
         link = f"{radio.rated_bytes_per_s / 1e6:.0f} rated"
     said = (_printable(words or "-") for words in (radio.model, radio.firmware))
     return radio.name, *said, str(radio.channels), f"{radio.needed_bytes_per_s / 1e6:.1f}", link
+
+
+def _bcu(radio: BcuRadioHealth) -> Sequence[str]:
+    timing = _number(radio.offset_ppm, "+z.3f"), _number(radio.late_samples, "d")
+    drift = _number(radio.phase_drift_deg_per_s, "+z.0f")
+    return radio.name, *timing, drift, _each(radio.antenna_snr_db)
+
+
+def _user(radio: UserRadioHealth) -> Sequence[str]:
+    levels = _each(radio.level_dbfs), _each(radio.antenna_snr_db)
+    return radio.name, _number(radio.offset_ppm, "+z.2f"), *levels, str(radio.clipped_samples)
 
 
 def _printable(words: str) -> str:
