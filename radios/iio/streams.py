@@ -125,20 +125,22 @@ class Sender(Stream):
         """Waits while the radio is far behind, so a stall is noticed before it is on the air."""
         flow = self._flow
         with flow.changed:
-            flow.wait_for(
-                lambda: not self._thread.is_alive() or len(self._queue) <= flow.lead_samples // 4
-            )
+            flow.wait_for(lambda: not self._is_behind())
             self._queue.put(words)
             self.written += len(words)
             flow.changed.notify_all()
+
+    def _is_behind(self) -> bool:
+        return len(self._queue) > self._flow.lead_samples // 4 and self._thread.is_alive()
 
     def _is_due(self) -> bool:
         return len(self._queue) >= self._flow.block_samples
 
     def _move_block(self) -> None:
         with self._flow.changed:
+            if self._is_behind():  # waking every thread for every block would cost too much
+                self._flow.changed.notify_all()
             block = self._queue.take(self._flow.block_samples)
-            self._flow.changed.notify_all()
         self._use_buffer(lambda buffer: buffer.push(block))
 
 
@@ -174,9 +176,10 @@ class Receiver(Stream):
     def _move_block(self) -> None:
         block = self._use_buffer(SampleBuffer.pull)
         with self._flow.changed:
+            if self._fetched < self._asked:
+                self._flow.changed.notify_all()
             self._queue.put(block)
             self._fetched += len(block)
-            self._flow.changed.notify_all()
 
 
 def describe_failure(spec: RadioSpec, error: Exception, waited_s: float) -> str:
