@@ -12,19 +12,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
-OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
 
 
-def kernel(function: Function, *, built_on: bytes = b"") -> Function:
+def kernel(function: Function, *, built_on: bytes = b"", fast_math: bool = True) -> Function:
     """Compile `function` on first use, cached on disk and releasing the GIL.
 
     Numba notices edits to the kernel's own file only. `built_on` is a digest of any other
     source that ends up in the machine code.
     """
-    compiled = numba.njit(no_cfunc_wrapper=True, **OPTIONS)(function)
+    flags = FAST_MATH if fast_math else set()
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(fastmath=flags, **options)(function)
     # With nowhere to write, as in a read-only install, each process compiles for itself.
     with contextlib.suppress(RuntimeError):
-        compiled._cache = _KernelCache(function, built_on)
+        compiled._cache = _KernelCache(function, (built_on, sorted(flags), options))
     return cast(Function, compiled)
 
 
@@ -35,10 +36,9 @@ class _KernelCache(caching.FunctionCache):
     the same number, and one would then load the code meant for another type or CPU.
     """
 
-    def __init__(self, function: Callable[..., Any], built_on: bytes) -> None:
+    def __init__(self, function: Callable[..., Any], built_on: Any) -> None:
         super().__init__(function)
-        options = repr(sorted({**OPTIONS, "fastmath": sorted(FAST_MATH)}.items()))
-        self._stamp = (self._impl.locator.get_source_stamp(), built_on, options)
+        self._stamp = (self._impl.locator.get_source_stamp(), built_on)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._open_index(signature, context.codegen())

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -30,8 +31,15 @@ class Lanes(View):
 
     def __init__(self, data: NDArray[Any], element: Element) -> None:
         super().__init__(data, element)
-        self.element = element
         self.values = math.prod(data.shape[1:-1])  # real values for one matrix of the batch
+        self._splits: dict[tuple[int, ...], list[Lanes]] = {}
+
+    def split_columns(self, sizes: tuple[int, ...]) -> "list[Lanes]":
+        """Views of consecutive runs of columns."""
+        if sizes not in self._splits:
+            parts = np.split(self.data, np.cumsum(sizes[:-1], dtype=int), axis=3)
+            self._splits[sizes] = [Lanes(part, self.element) for part in parts]
+        return self._splits[sizes]
 
     @cached_property
     def stacked(self) -> "Lanes":
@@ -61,16 +69,35 @@ class _Memory(threading.local):
     """What a thread's last batch left for the next, still warm in the cache."""
 
     def __init__(self) -> None:
-        self.block = _aligned(0)
-        self.arrays: dict[tuple[Any, ...], tuple[Lanes, int]] = {}
+        self.block, self.address = aligned(0)
+        self.arrays: dict[tuple[Any, ...], Lanes] = {}
+
+    def reserve(self, size_bytes: int) -> None:
+        if self.block.size < size_bytes:
+            self.block, self.address = aligned(size_bytes)
+            self.arrays.clear()
+
+    def trim(self) -> None:
+        if self.block.size > MAX_KEPT_BYTES:
+            self.block, self.address = aligned(0)
+            self.arrays.clear()
+        elif len(self.arrays) > MAX_KEPT_ARRAYS:
+            self.arrays.clear()
 
 
-def _aligned(size_bytes: int) -> NDArray[np.uint8]:
+def aligned(size_bytes: int) -> tuple[NDArray[np.uint8], int]:
+    """Memory that starts on a cache line, and its address."""
     raw = np.empty(size_bytes + CACHE_LINE_BYTES, np.uint8)
-    return raw[-raw.ctypes.data % CACHE_LINE_BYTES :][:size_bytes]
+    skip = -raw.ctypes.data % CACHE_LINE_BYTES
+    return raw[skip : skip + size_bytes], raw.ctypes.data + skip
 
 
-_memory = _Memory()
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """As `np.empty`, but no vector stored to it straddles two cache lines."""
+    return np.ndarray(shape, dtype, aligned(math.prod(shape) * dtype.itemsize)[0])
+
+
+thread_memory = _Memory()
 
 
 class Batch:
@@ -81,45 +108,57 @@ class Batch:
 
     def __init__(self, matrices: int, precision: DTypeLike) -> None:
         self.matrices = matrices
-        self.precision = np.dtype(precision)
+        self.precision: np.dtype[Any] = np.dtype(precision)
         self.width = VECTOR_BYTES // self.precision.itemsize
         self.groups = -(-matrices // self.width)
-        self._used_bytes = 0
-        self._arrays = _memory.arrays
+        self.used_bytes = 0
+        self._recycled: dict[tuple[Any, ...], Lanes] = {}
 
     def __enter__(self) -> "Batch":
         return self
 
     def __exit__(self, *_: object) -> None:
-        if _memory.block.size < self._used_bytes <= MAX_KEPT_BYTES:
-            _memory.block = _aligned(self._used_bytes)
-            self._arrays.clear()
-        elif len(self._arrays) > MAX_KEPT_ARRAYS:
-            self._arrays.clear()
+        thread_memory.reserve(self.used_bytes)
+        thread_memory.trim()
+
+    def run(self, kernel: Callable[..., None], *arguments: View | float) -> None:
+        """Every kernel is called through here, so that a subclass can record it instead."""
+        kernel(*arguments)
 
     def empty(self, element: Element, items: int, rows: int, columns: int) -> Lanes:
         """An array with undefined contents."""
-        return self._allocate(element, (self.groups, items, rows, columns))
+        shape = (self.groups, items, rows, columns)
+        return self._recycled.pop((element, shape), None) or self._allocate(element, shape)
 
     def scratch(self, element: Element, items: int, rows: int, columns: int) -> Lanes:
         """Working space for one group, which a kernel uses again for each."""
         return self._allocate(element, (1, items, rows, columns))
 
+    def recycle(self, array: Lanes) -> None:
+        """Let `empty` hand out an array again while it is still in the cache."""
+        if array.data.strides[2] >= array.data.strides[3]:  # not a transposed view
+            self._recycled[array.element, array.shape] = array
+
     def _allocate(self, element: Element, shape: tuple[int, int, int, int]) -> Lanes:
-        start = self._used_bytes
-        key = (start, element, shape, self.width)
-        if known := self._arrays.get(key):
-            array, self._used_bytes = known
-            return array
         *outer, columns = shape
         is_complex = element == "complex"
         padded = columns | 1 if is_complex and columns >= PADDED_FROM_COLUMNS else columns
         layout = (*outer, padded, 2, self.width) if is_complex else (*shape, self.width)
-        size_bytes = math.prod(layout) * self.precision.itemsize + SLACK_BYTES
-        self._used_bytes += size_bytes
-        fits = self._used_bytes <= _memory.block.size
-        memory = _memory.block[start:] if fits else _aligned(size_bytes)
+        start = self.used_bytes
+        self.used_bytes += math.prod(layout) * self.precision.itemsize + SLACK_BYTES
+
+        key = (start, element, shape, self.width)
+        is_kept = self._may_keep()
+        if is_kept and key in thread_memory.arrays:
+            return thread_memory.arrays[key]
+        memory = thread_memory.block[start:] if is_kept else self._fresh(start)
         array = Lanes(np.ndarray(layout, self.precision, memory)[:, :, :, :columns], element)
-        if fits:
-            self._arrays[key] = array, self._used_bytes
+        if is_kept:
+            thread_memory.arrays[key] = array
         return array
+
+    def _may_keep(self) -> bool:
+        return self.used_bytes <= thread_memory.block.size
+
+    def _fresh(self, start: int) -> NDArray[np.uint8]:
+        return aligned(self.used_bytes - start)[0]

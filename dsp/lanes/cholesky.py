@@ -3,18 +3,18 @@
 import numpy as np
 
 from dsp.lanes.batch import Batch, Lanes
-from dsp.lanes.vectors import abs2, any_lane, complex_of, conj, fma, real, sqrt, where
+from dsp.lanes.vectors import abs2, complex_of, conj, fma, real, sqrt, where
 from dsp.lanes.views import View, lane_kernel, zero
 
 
 def invert(
     batch: Batch, hermitian: Lanes, loading: float, max_growth: float
-) -> tuple[Lanes, Lanes, Lanes | None]:
+) -> tuple[Lanes, Lanes, Lanes]:
     """Return A = (G + loading·I)⁻¹ of a single item, its diagonal as a row, and marks.
 
     G is first scaled to a unit diagonal, so unequal gains cost no accuracy. The trace of the
     scaled inverse then estimates the condition number. Matrices of the batch where it is not
-    under `max_growth` are marked; the marks are None if there are none.
+    under `max_growth` get a mark that is not zero.
     """
     size = hermitian.shape[2]
     out, diagonal = batch.empty("complex", 1, size, size), batch.empty("real", 1, 1, size)
@@ -22,24 +22,24 @@ def invert(
     scratch = batch.scratch("complex", 1, size + 1, size)
     # Below this, the products that made up G have lost digits to underflow.
     smallest = float(np.finfo(batch.precision).tiny / np.finfo(batch.precision).eps)
-    marked = _invert(hermitian, loading, out, diagonal, marks, scratch, smallest, max_growth)
-    return out, diagonal, marks if marked else None
+    numbers = loading, smallest, max_growth
+    batch.run(invert_kernel, hermitian, out, diagonal, marks, scratch, *numbers)
+    return out, diagonal, marks
 
 
 @lane_kernel
-def _invert(
+def invert_kernel(
     matrices: View,
-    loading: float,
     inverses: View,
     diagonals: View,
     marks: View,
     scratch: View,
+    loading: float,
     smallest: float,
     max_growth: float,
-) -> bool:
+) -> None:
     size = matrices.shape[2]
     work, scales = scratch[0, 0], scratch[0, 0, size]
-    marked = False
     for group in range(matrices.shape[0]):
         g, out = matrices[group, 0], inverses[group, 0]
         for i in range(size):
@@ -56,10 +56,7 @@ def _invert(
                 out[j, i], out[i, j] = conj(entry), entry
             growth += real(total)
             out[i, i] = diagonals[group, 0, 0, i] = real(entry)
-        mark = where(growth < max_growth, zero(g), 1)
-        marks[group, 0, 0, 0] = mark
-        marked |= any_lane(mark > 0)
-    return marked
+        marks[group, 0, 0, 0] = where(growth < max_growth, zero(g), 1)
 
 
 @lane_kernel

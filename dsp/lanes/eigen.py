@@ -9,66 +9,106 @@ from dsp.lanes.vectors import abs2, any_lane, complex_of, conj, fma, real, sqrt,
 from dsp.lanes.views import View, lane_kernel, zero
 
 MAX_SWEEPS = 30  # convergence is quadratic: 4 × 4 takes about 4, 16 × 16 about 8
+EVERY_ITEM = -1
 
 
 def dominant(
-    batch: Batch, hermitian: Lanes, count: int, wanted: Lanes, min_margin: float
-) -> tuple[Lanes, Lanes | None]:
+    batch: Batch, hermitian: Lanes, count: int, min_margin: float, only: tuple[Lanes, int] | None
+) -> tuple[Lanes, Lanes]:
     """Return `count` eigenvectors as columns, strongest first, with real first entries ≥ 0.
 
-    Only items where `wanted` is not zero are defined. Rounding moves a vector by about
-    eps / margin, the margin being its first entry times its eigenvalue's distance from the
-    next, over the trace. The second result marks the matrices of the batch with a margin
-    under `min_margin`, and is None if there are none.
+    With `only`, a label for each item and a value, just the items so labelled are defined.
+    Rounding moves a vector by about eps / margin, the margin being its first entry times its
+    eigenvalue's distance from the next, over the trace. The second result is not zero for
+    the matrices of the batch that have a margin under `min_margin`.
     """
     _, items, size, _ = hermitian.shape
     out, marks = batch.empty("complex", items, size, count), batch.empty("real", 1, 1, 1)
-    scratch = batch.scratch("complex", 2, size, size)
-    negligible = float(np.finfo(batch.precision).eps / 8) ** 2
-    marked = _dominant(hermitian, wanted, out, marks, scratch, negligible, min_margin)
-    return out, marks if marked else None
+    work, vectors = (
+        batch.scratch("complex", 2, size, size),
+        batch.scratch("complex", 1, size, count),
+    )
+    labels, label = only or (hermitian, EVERY_ITEM)
+    negligible = float(np.finfo(batch.precision).eps / 4) ** 2
+    numbers = float(label), negligible, min_margin
+    batch.run(dominant_kernel, hermitian, labels, out, marks, work, vectors, *numbers)
+    return out, marks
 
 
 @lane_kernel
-def _dominant(
+def dominant_kernel(
     matrices: View,
-    wanted: View,
+    labels: View,
     out: View,
     marks: View,
-    scratch: View,
+    work: View,
+    found: View,
+    label: float,
     negligible: float,
     min_margin: float,
-) -> bool:
-    a, v = scratch[0, 0], scratch[0, 1]
-    marked = False
-    for group in range(matrices.shape[0]):
+) -> None:
+    """Lanes want different items, so in turn t each lane solves the t-th of its own."""
+    groups, items, size, count = out.shape
+    a, v, vectors = work[0, 0], work[0, 1], found[0, 0]
+    for group in range(groups):
         mark = zero(marks)
-        for item in range(matrices.shape[1]):
-            is_wanted = wanted[group, item, 0, 0]
-            if any_lane(is_wanted > 0):
-                _start(matrices[group, item], a, v)
-                _diagonalize(a, v, negligible)
-                margin = _take_strongest(a, v, out[group, item])
-                mark += where(margin > min_margin, 0, is_wanted)
+        for turn in range(items):
+            if label == EVERY_ITEM:
+                _load(matrices[group, turn], mark > -1, a)
+                mark = where(_solve(a, v, negligible, out[group, turn]) > min_margin, mark, 1)
+                continue
+            chosen = _nth_labelled(labels[group], label, turn)
+            if not any_lane(chosen < items):
+                break
+            _load(matrices[group, 0], chosen == items, a)  # lanes that have finished
+            for item in range(items):
+                if any_lane(chosen == item):
+                    _load(matrices[group, item], chosen == item, a)
+            margin = _solve(a, v, negligible, vectors)
+            mark = where(margin > min_margin, mark, where(chosen < items, 1, mark))
+            for item in range(items):
+                if any_lane(chosen == item):
+                    target = out[group, item]
+                    for i in range(size):
+                        for j in range(count):
+                            target[i, j] = where(chosen == item, vectors[i, j], target[i, j])
         marks[group, 0, 0, 0] = mark
-        marked |= any_lane(mark > 0)
-    return marked
 
 
 @lane_kernel
-def _start(hermitian: View, a: View, v: View) -> None:
-    """Set A to the matrix over its trace, so that its gain does not matter, and V to I."""
-    trace = zero(hermitian)
+def _nth_labelled(labels: View, label: float, n: int) -> Any:
+    """In each lane, the index of the n-th item with `label`, or the number of items."""
+    seen, index = zero(labels), zero(labels)
+    for item in range(labels.shape[0]):
+        seen += where(labels[item, 0, 0] == label, zero(labels) + 1, 0)
+        index = where(seen > n, index, item + 1)
+    return index
+
+
+@lane_kernel
+def _load(hermitian: View, mask: Any, a: View) -> None:
+    """Copy the masked lanes to the lower triangle of A."""
     for i in range(a.shape[0]):
-        trace += hermitian[i, i]
-    scale = where(trace > 0, 1 / trace, 0)
+        for j in range(i + 1):
+            a[i, j] = where(mask, complex_of(hermitian[i, j], hermitian[j, i]), a[i, j])
+
+
+@lane_kernel
+def _solve(a: View, v: View, negligible: float, out: View) -> Any:
+    """Fill `out` from the lower triangle of A, and return the margin."""
+    trace = real(zero(a))
+    for i in range(a.shape[0]):
+        trace += real(a[i, i])
+    scale = 1 / trace  # so that the channel's gain does not matter
     for i in range(a.shape[0]):
         for j in range(i):
-            entry = complex_of(hermitian[i, j], hermitian[j, i]) * scale
-            a[i, j], a[j, i] = entry, conj(entry)
+            a[i, j] = where(trace > 0, a[i, j] * scale, 0)
+            a[j, i] = conj(a[i, j])
             v[i, j] = v[j, i] = 0
-        a[i, i] = hermitian[i, i] * scale
+        a[i, i] = where(trace > 0, real(a[i, i]) * scale, 0)
         v[i, i] = 1
+    _diagonalize(a, v, negligible)
+    return _take_strongest(a, v, out)
 
 
 @lane_kernel
@@ -98,12 +138,13 @@ def _diagonalize(a: View, v: View, negligible: float) -> None:
                 a[q, q] += shift
                 a[p, q] = where(active, 0, a[p, q])
                 a[q, p] = conj(a[p, q])
+                back = 0 - conj(sine)
                 for r in range(size):
                     x, y = v[r, p], v[r, q]
-                    v[r, p], v[r, q] = x * cosine - y * conj(sine), fma(x, sine, y * cosine)
+                    v[r, p], v[r, q] = fma(y, back, x * cosine), fma(x, sine, y * cosine)
                     if r != p and r != q:
                         x, y = a[r, p], a[r, q]
-                        x, y = x * cosine - y * conj(sine), fma(x, sine, y * cosine)
+                        x, y = fma(y, back, x * cosine), fma(x, sine, y * cosine)
                         a[r, p], a[r, q], a[p, r], a[q, r] = x, y, conj(x), conj(y)
         if not rotated:
             return
@@ -115,12 +156,12 @@ def _take_strongest(a: View, v: View, out: View) -> Any:
     size, count = out.shape
     nothing = real(zero(a))
     margin, previous, first_entry = nothing + 1, nothing + 2, nothing + 1
-    for column in range(min(count + 1, size)):
+    for column in range(count + 1):
         largest, index = nothing - 1, nothing
         for j in range(size):
             index = where(real(a[j, j]) > largest, j, index)
             largest = where(index == j, real(a[j, j]), largest)
-        gap = previous - largest
+        gap = previous - where(largest > 0, largest, 0)  # after the last one comes zero
         margin = where(gap * first_entry > margin, margin, gap * first_entry)
         if column == count:
             break

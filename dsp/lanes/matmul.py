@@ -6,21 +6,23 @@ the same in all lanes: w·s = Re(w)·s + Im(w)·(i·s). So nothing has to be tra
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from dsp.lanes.batch import Batch
+from dsp.lanes.batch import Batch, aligned_empty
+from dsp.lanes.runs import load_run, store_run
 from dsp.lanes.vectors import fma, times_i
-from dsp.lanes.views import View, lane_count, lane_kernel, load_run, prefetch, store_run, zero
+from dsp.lanes.views import View, lane_count, lane_kernel, prefetch, zero
 
 
 def matmul(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
     """(matrices, M, N) times (matrices, N, T), complex, of one type, with contiguous rows."""
-    out = np.empty((*a.shape[:2], b.shape[2]), a.dtype)
+    out = aligned_empty((*a.shape[:2], b.shape[2]), a.dtype)
     precision = a.real.dtype
     with Batch(1, precision) as batch:
         scratch = batch.scratch("real", 1, a.shape[2], 4)
-        _matmul(*(View(each.view(precision)) for each in (a, b, out)), scratch)
+        _matmul(
+            View(a.view(precision)), View(b.view(precision)), View(out.view(precision)), scratch
+        )
     return out
 
 

@@ -1,46 +1,45 @@
 """Traces, column norms, and scaling by them."""
 
+import numpy as np
+
 from dsp.lanes.batch import Batch, Lanes
-from dsp.lanes.vectors import abs2, any_lane, complex_of, conj, fma, real, sqrt, where
+from dsp.lanes.vectors import abs2, complex_of, conj, fma, real, sqrt, where
 from dsp.lanes.views import View, lane_kernel, zero
 
 
 def trace(batch: Batch, hermitian: Lanes) -> Lanes:
     """The trace of each item, as a 1 × 1 matrix."""
     out = batch.empty("real", hermitian.shape[1], 1, 1)
-    _trace(hermitian, out)
+    batch.run(trace_kernel, hermitian, out)
     return out
 
 
 def column_powers(batch: Batch, a: Lanes) -> Lanes:
     """The squared norms of a single item's columns, as a row."""
     out = batch.empty("real", 1, 1, a.shape[3])
-    _column_powers(a, out)
+    batch.run(column_powers_kernel, a, out)
     return out
 
 
-def weighted_powers(
-    batch: Batch, a: Lanes, hermitian: Lanes, max_growth: float
-) -> tuple[Lanes, Lanes | None]:
-    """Return diag(Aᴴ·G·A) as a row, and marks where its terms cancel by `max_growth` or more."""
+def weighted_powers(batch: Batch, a: Lanes, hermitian: Lanes, limit: float) -> tuple[Lanes, Lanes]:
+    """Return diag(Aᴴ·G·A) as a row, and marks where its terms cancel by a factor of `limit`."""
     out, marks = batch.empty("real", 1, 1, a.shape[3]), batch.empty("real", 1, 1, 1)
-    return out, marks if _weighted_powers(a, hermitian, out, marks, max_growth) else None
+    batch.run(weighted_powers_kernel, a, hermitian, out, marks, limit)
+    return out, marks
+
+
+def divide_columns(batch: Batch, a: Lanes, powers: Lanes, gain: float) -> Lanes:
+    """Scale column j of a single item by gain / √powers[j], in place.
+
+    A power too near either end of the floats gives a column of zeros, and a mark in the result.
+    """
+    limits, marks = np.finfo(batch.precision), batch.empty("real", 1, 1, 1)
+    batch.run(divide_columns_kernel, a, powers, marks, gain, float(limits.tiny / limits.eps))
+    return marks
 
 
 @lane_kernel
-def divide_columns(a: View, powers: View, gain: float) -> None:
-    """Scale column j of a single item by gain / √powers[j], or by zero if it has no power."""
-    groups, _, rows, columns = a.shape
-    for group in range(groups):
-        for j in range(columns):
-            power = powers[group, 0, 0, j]
-            scale = where(power > 0, gain / sqrt(power), 0)
-            for i in range(rows):
-                a[group, 0, i, j] = a[group, 0, i, j] * scale
-
-
-@lane_kernel
-def _trace(matrices: View, out: View) -> None:
+def trace_kernel(matrices: View, out: View) -> None:
     for group in range(matrices.shape[0]):
         for item in range(matrices.shape[1]):
             total = zero(matrices)
@@ -50,7 +49,7 @@ def _trace(matrices: View, out: View) -> None:
 
 
 @lane_kernel
-def _column_powers(a: View, out: View) -> None:
+def column_powers_kernel(a: View, out: View) -> None:
     groups, _, rows, columns = a.shape
     for group in range(groups):
         for j in range(columns):
@@ -61,11 +60,10 @@ def _column_powers(a: View, out: View) -> None:
 
 
 @lane_kernel
-def _weighted_powers(matrices: View, grams: View, out: View, marks: View, limit: float) -> bool:
-    groups, _, rows, columns = matrices.shape
-    marked = False
+def weighted_powers_kernel(left: View, grams: View, out: View, marks: View, limit: float) -> None:
+    groups, _, rows, columns = left.shape
     for group in range(groups):
-        a, g = matrices[group, 0], grams[group, 0]
+        a, g = left[group, 0], grams[group, 0]
         mark = zero(g)
         for j in range(columns):
             diagonal = off_diagonal = zero(g)
@@ -80,5 +78,18 @@ def _weighted_powers(matrices: View, grams: View, out: View, marks: View, limit:
             out[group, 0, 0, j] = where(is_sure, power, diagonal / limit)
             mark = where(is_sure, mark, 1)
         marks[group, 0, 0, 0] = mark
-        marked |= any_lane(mark > 0)
-    return marked
+
+
+@lane_kernel
+def divide_columns_kernel(a: View, powers: View, marks: View, gain: float, smallest: float) -> None:
+    groups, _, rows, columns = a.shape
+    for group in range(groups):
+        mark = zero(marks)
+        for j in range(columns):
+            power = powers[group, 0, 0, j]
+            is_usable = where(power < 1 / smallest, power, 0) > smallest
+            scale = gain / sqrt(power)
+            mark = where(is_usable, mark, 1)
+            for i in range(rows):
+                a[group, 0, i, j] = where(is_usable, a[group, 0, i, j] * scale, 0)
+        marks[group, 0, 0, 0] = mark

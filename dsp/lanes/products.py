@@ -1,13 +1,13 @@
 """Matrix products on lane arrays.
 
-Each keeps a tile of 2 × 4 complex sums in registers, so that 12 loads feed 32 multiply-adds.
+Each keeps a tile of 2 × 4 complex sums in registers, so that 12 loads feed 8 products.
 At an edge the tile repeats its last row or column, which saves a second loop for remainders.
 """
 
 from typing import Any
 
 from dsp.lanes.batch import Batch, Lanes
-from dsp.lanes.vectors import conj, fma, imag, real
+from dsp.lanes.vectors import abs2, complex_of, conj, fma, imag, real
 from dsp.lanes.views import View, lane_kernel, zero
 
 
@@ -15,56 +15,36 @@ def gram(batch: Batch, a: Lanes) -> Lanes:
     """A·Aᴴ, Hermitian."""
     _, items, rows, _ = a.shape
     out = batch.empty("real", items, rows, rows)
-    _gram(a, out)
+    batch.run(gram_kernel, a, out)
     return out
 
 
 def adjoint_times(batch: Batch, a: Lanes, b: Lanes) -> Lanes:
     """Aᴴ·B."""
     out = batch.empty("complex", a.shape[1], a.shape[3], b.shape[3])
-    _adjoint_times(a, b, out)
+    batch.run(adjoint_times_kernel, a, b, out)
     return out
 
 
 @lane_kernel
-def _store_hermitian(out: View, row: int, column: int, value: Any) -> None:
-    if column <= row:
-        out[column, row] = imag(value)
-        out[row, column] = real(value)
+def _add(sums: Any, x: Any, y: Any) -> Any:
+    """Add conj(x)·y to a running sum, with Gauss's three real products in place of four."""
+    return (
+        fma(real(x), real(y), sums[0]),
+        fma(imag(x), imag(y), sums[1]),
+        fma(real(x) - imag(x), real(y) + imag(y), sums[2]),
+    )
 
 
 @lane_kernel
-def _gram(matrices: View, grams: View) -> None:
-    groups, items, rows, columns = matrices.shape
-    last = rows - 1
-    for group in range(groups):
-        for item in range(items):
-            a, out = matrices[group, item], grams[group, item]
-            for j0 in range(0, rows, 2):
-                j1 = min(j0 + 1, last)
-                for i0 in range(j0, rows, 4):
-                    i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
-                    s00 = s10 = s20 = s30 = s01 = s11 = s21 = s31 = zero(a)
-                    for m in range(columns):
-                        y0, y1 = conj(a[j0, m]), conj(a[j1, m])
-                        s00, s01 = fma(a[i0, m], y0, s00), fma(a[i0, m], y1, s01)
-                        s10, s11 = fma(a[i1, m], y0, s10), fma(a[i1, m], y1, s11)
-                        s20, s21 = fma(a[i2, m], y0, s20), fma(a[i2, m], y1, s21)
-                        s30, s31 = fma(a[i3, m], y0, s30), fma(a[i3, m], y1, s31)
-                    for i, left, right in (
-                        (i0, s00, s01),
-                        (i1, s10, s11),
-                        (i2, s20, s21),
-                        (i3, s30, s31),
-                    ):
-                        _store_hermitian(out, i, j0, left)
-                        _store_hermitian(out, i, j1, right)
+def _value(sums: Any) -> Any:
+    return complex_of(sums[0] + sums[1], sums[2] - sums[0] + sums[1])
 
 
 @lane_kernel
-def _adjoint_times(left: View, right: View, products: View) -> None:
+def adjoint_times_kernel(left: View, right: View, products: View) -> None:
     groups, items, rows, columns = products.shape
-    last = columns - 1
+    last, nothing = columns - 1, real(zero(left))
     for group in range(groups):
         for item in range(items):
             a, b, out = left[group, item], right[group, item], products[group, item]
@@ -72,12 +52,69 @@ def _adjoint_times(left: View, right: View, products: View) -> None:
                 j1, j2, j3 = min(j0 + 1, last), min(j0 + 2, last), min(j0 + 3, last)
                 for i0 in range(0, rows, 2):
                     i1 = min(i0 + 1, rows - 1)
-                    s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = zero(a)
+                    s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = nothing, nothing, nothing
                     for k in range(a.shape[0]):
-                        x0, x1 = conj(a[k, i0]), conj(a[k, i1])
-                        s00, s10 = fma(x0, b[k, j0], s00), fma(x1, b[k, j0], s10)
-                        s01, s11 = fma(x0, b[k, j1], s01), fma(x1, b[k, j1], s11)
-                        s02, s12 = fma(x0, b[k, j2], s02), fma(x1, b[k, j2], s12)
-                        s03, s13 = fma(x0, b[k, j3], s03), fma(x1, b[k, j3], s13)
-                    out[i0, j0], out[i0, j1], out[i0, j2], out[i0, j3] = s00, s01, s02, s03
-                    out[i1, j0], out[i1, j1], out[i1, j2], out[i1, j3] = s10, s11, s12, s13
+                        x, y = a[k, i0], a[k, i1]
+                        s0, t0 = _add(s0, x, b[k, j0]), _add(t0, y, b[k, j0])
+                        s1, t1 = _add(s1, x, b[k, j1]), _add(t1, y, b[k, j1])
+                        s2, t2 = _add(s2, x, b[k, j2]), _add(t2, y, b[k, j2])
+                        s3, t3 = _add(s3, x, b[k, j3]), _add(t3, y, b[k, j3])
+                    out[i0, j0], out[i1, j0] = _value(s0), _value(t0)
+                    out[i0, j1], out[i1, j1] = _value(s1), _value(t1)
+                    out[i0, j2], out[i1, j2] = _value(s2), _value(t2)
+                    out[i0, j3], out[i1, j3] = _value(s3), _value(t3)
+
+
+@lane_kernel
+def gram_kernel(matrices: View, grams: View) -> None:
+    groups, items, rows, _ = matrices.shape
+    for group in range(groups):
+        for item in range(items):
+            a, out = matrices[group, item], grams[group, item]
+            for i in range(0, rows, 4):
+                _gram_on_diagonal(a, i, out)
+                for j in range(0, i, 2):
+                    _gram_below_diagonal(a, i, j, out)
+
+
+@lane_kernel
+def _gram_on_diagonal(a: View, i0: int, out: View) -> None:
+    """The triangle of four rows times themselves."""
+    last = a.shape[0] - 1
+    i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+    s10 = s20 = s21 = s30 = s31 = s32 = zero(a)
+    d0 = d1 = d2 = d3 = zero(out)
+    for m in range(a.shape[1]):
+        x0, x1, x2, x3 = a[i0, m], a[i1, m], a[i2, m], a[i3, m]
+        d0, d1, d2, d3 = d0 + abs2(x0), d1 + abs2(x1), d2 + abs2(x2), d3 + abs2(x3)
+        s10, s20, s30 = fma(x1, conj(x0), s10), fma(x2, conj(x0), s20), fma(x3, conj(x0), s30)
+        s21, s31, s32 = fma(x2, conj(x1), s21), fma(x3, conj(x1), s31), fma(x3, conj(x2), s32)
+    _put(out, i1, i0, s10)
+    _put(out, i2, i0, s20)
+    _put(out, i2, i1, s21)
+    _put(out, i3, i0, s30)
+    _put(out, i3, i1, s31)
+    _put(out, i3, i2, s32)
+    out[i0, i0], out[i1, i1], out[i2, i2], out[i3, i3] = d0, d1, d2, d3
+
+
+@lane_kernel
+def _gram_below_diagonal(a: View, i0: int, j: int, out: View) -> None:
+    """Four rows times two earlier ones."""
+    last, nothing = a.shape[0] - 1, zero(out)
+    i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+    s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = nothing, nothing, nothing
+    for m in range(a.shape[1]):
+        x, y = a[j, m], a[j + 1, m]
+        s0, t0 = _add(s0, x, a[i0, m]), _add(t0, y, a[i0, m])
+        s1, t1 = _add(s1, x, a[i1, m]), _add(t1, y, a[i1, m])
+        s2, t2 = _add(s2, x, a[i2, m]), _add(t2, y, a[i2, m])
+        s3, t3 = _add(s3, x, a[i3, m]), _add(t3, y, a[i3, m])
+    for i, s, t in ((i0, s0, t0), (i1, s1, t1), (i2, s2, t2), (i3, s3, t3)):
+        _put(out, i, j, _value(s))
+        _put(out, i, j + 1, _value(t))
+
+
+@lane_kernel
+def _put(hermitian: View, row: int, column: int, value: Any) -> None:
+    hermitian[column, row], hermitian[row, column] = imag(value), real(value)

@@ -18,25 +18,28 @@ from numba.extending import intrinsic, lower_builtin, models, type_callable
 from numpy.typing import NDArray
 
 from dsp.jit import Function, kernel
-from dsp.lanes import vectors
-from dsp.lanes.vectors import VECTOR_BYTES, Vector, broadcast, call, join, split, suffix
+from dsp.lanes.vectors import VECTOR_BYTES, Vector, call, join, split
 
 Element = Literal["scalar", "real", "complex"]
 _AXES_IN_ELEMENT = {"scalar": 0, "real": 1, "complex": 2}  # (), (lanes,), (2, lanes)
-_INT32 = ir.IntType(32)
-_SOURCE = b"".join(Path(file).read_bytes() for file in (vectors.__file__, __file__))
+INT32 = ir.IntType(32)
+_SOURCE = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCE_DIGEST = hashlib.sha256(_SOURCE).digest()
 
 
 def lane_kernel(function: Function) -> Function:
-    """A kernel whose cached code is also dropped when the lane type itself is edited."""
-    return kernel(function, built_on=hashlib.sha256(_SOURCE).digest())
+    """A kernel whose cached code is dropped when anything in this package is edited.
+
+    The compiler may not reorder its sums, so it rounds alike wherever it is inlined.
+    """
+    return kernel(function, built_on=_SOURCE_DIGEST, fast_math=False)
 
 
 class View:
     """Hands a real NumPy array to a kernel. Its last axes make up one `element`."""
 
     def __init__(self, data: NDArray[Any], element: Element = "scalar") -> None:
-        self.data = data
+        self.data, self.element = data, element
         self._numba_type_ = _view_type(data.dtype, element, data.ndim)
         self.shape = data.shape[: self._numba_type_.ndim]
 
@@ -74,7 +77,7 @@ def _make(context: Any, builder: Any, kind: Any, data: Any, shape: Any, steps: A
     return cgutils.make_anonymous_struct(builder, [data, *axes], context.get_value_type(kind))
 
 
-def _fields(builder: Any, view: Any) -> tuple[Any, list[Any], list[Any]]:
+def fields(builder: Any, view: Any) -> tuple[Any, list[Any], list[Any]]:
     data, shape, steps = (builder.extract_value(view, field) for field in range(3))
     return data, cgutils.unpack_tuple(builder, shape), cgutils.unpack_tuple(builder, steps)
 
@@ -95,9 +98,9 @@ def _unbox(kind: _ViewType, wrapper: Any, c: Any) -> Any:
     return extending.NativeValue(view, is_error=native.is_error)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Emit the address of view[index], from a call's first two arguments."""
-    data, _, steps = _fields(builder, values[0])
+    data, _, steps = fields(builder, values[0])
     kinds, indices = [signature.args[1]], [values[1]]
     if isinstance(kinds[0], types.BaseTuple):
         kinds, indices = list(kinds[0]), cgutils.unpack_tuple(builder, values[1])
@@ -107,9 +110,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return data
 
 
-def _register_at(builder: Any, address: Any, vector: Vector, count: int = 0) -> Any:
+def register_at(builder: Any, address: Any, vector: Vector, count: int = 0) -> Any:
     """Emit a pointer to the register-sized piece that lies `count` pieces on."""
-    moved = builder.gep(address, [_INT32(count * VECTOR_BYTES)])
+    moved = builder.gep(address, [INT32(count * VECTOR_BYTES)])
     return builder.bitcast(moved, vector.register.as_pointer())
 
 
@@ -132,25 +135,45 @@ def _type_setitem(context: Any) -> Any:
 
 @lower_builtin(operator.getitem, _ViewType, types.Any)
 def _getitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    address, result = _address(context, builder, signature, values), signature.return_type
+    address, result = address_of(context, builder, signature, values), signature.return_type
     if isinstance(result, _ViewType):
-        _, shape, steps = _fields(builder, values[0])
+        _, shape, steps = fields(builder, values[0])
         return _make(
             context, builder, result, address, shape[-result.ndim :], steps[-result.ndim :]
         )
     if not isinstance(result, Vector):
         return builder.load(builder.bitcast(address, context.get_value_type(result).as_pointer()))
-    pointers = [_register_at(builder, address, result, i) for i in range(1 + result.is_complex)]
+    pointers = [register_at(builder, address, result, i) for i in range(1 + result.is_complex)]
     return join(builder, [builder.load(pointer, align=4) for pointer in pointers])
 
 
 @lower_builtin(operator.setitem, _ViewType, types.Any, types.Any)
 def _setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    address, vector = _address(context, builder, signature, values), signature.args[0].vector
+    address, vector = address_of(context, builder, signature, values), signature.args[0].vector
     parts = [*split(context, builder, values[2], signature.args[2], vector), vector.register(None)]
     for i in range(1 + vector.is_complex):
-        builder.store(parts[i], _register_at(builder, address, vector, i), align=4)
+        builder.store(parts[i], register_at(builder, address, vector, i), align=4)
     return context.get_dummy_value()
+
+
+def view_reader(element: Element, ndim: int) -> Any:
+    """Make the function that reads a float32 view from row i of a table of 64-bit integers.
+
+    A row holds an address, four lengths and four strides in bytes.
+    """
+    kind = _ViewType(types.float32, element, ndim)
+
+    def read(_: Any, table: Any, i: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            array = context.make_array(table)(context, builder, values[0])
+            row = builder.gep(array.data, [builder.mul(values[1], values[1].type(9))])
+            words = [builder.load(builder.gep(row, [INT32(word)])) for word in range(9)]
+            data = builder.inttoptr(words[0], cgutils.voidptr_t)
+            return _make(context, builder, kind, data, words[1:][:ndim], words[5:][:ndim])
+
+        return kind(table, types.intp), lower
+
+    return intrinsic(read)
 
 
 @intrinsic
@@ -165,78 +188,14 @@ def zero(_: Any, view: Any) -> Any:
     return view.vector(view), lambda context, *_: context.get_constant_null(view.vector)
 
 
-def _first_lanes(builder: Any, count: Any, width: int) -> Any:
-    lanes = ir.VectorType(_INT32, width)(list(range(width)))
-    return builder.icmp_signed("<", lanes, broadcast(builder, builder.trunc(count, _INT32), width))
-
-
-@intrinsic
-def load_run(_: Any, view: Any, index: Any, count: Any) -> Any:
-    """Up to `count` consecutive scalars from view[index] on, as a vector filled with zeros."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        register = view.vector.register
-        pointer = _register_at(builder, _address(context, builder, signature, values), view.vector)
-        mask = _first_lanes(builder, values[2], register.count)
-        name = f"llvm.masked.load.{suffix(register)}.p0"
-        return call(builder, name, register, pointer, _INT32(4), mask, register(None))
-
-    return view.vector(view, index, types.intp), lower
-
-
-@intrinsic
-def store_run(_: Any, view: Any, index: Any, count: Any, vector: Any) -> Any:
-    """Store up to `count` lanes of `vector` as consecutive scalars from view[index] on."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _register_at(builder, _address(context, builder, signature, values), vector)
-        is_whole = builder.icmp_signed(">=", values[2], values[2].type(vector.width))
-        with builder.if_else(is_whole) as (whole, partial):
-            with whole:  # a masked store is slow on most CPUs, even with a full mask
-                builder.store(values[3], pointer, align=4)
-            with partial:
-                mask = _first_lanes(builder, values[2], vector.width)
-                name = f"llvm.masked.store.{suffix(vector.register)}.p0"
-                call(builder, name, ir.VoidType(), values[3], pointer, _INT32(4), mask)
-        return context.get_dummy_value()
-
-    return types.none(view, index, types.intp, vector), lower
-
-
 @intrinsic
 def prefetch(_: Any, view: Any, index: Any) -> Any:
     """Start fetching view[index] into the cache. Harmless outside the array."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for_reading, into_level_2, as_data = _INT32(0), _INT32(2), _INT32(1)
-        address = _address(context, builder, signature, values)
-        call(
-            builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, into_level_2, as_data
-        )
+        hints = map(INT32, (0, 2, 1))  # for reading, into level 2, as data
+        address = address_of(context, builder, signature, values)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
         return context.get_dummy_value()
 
     return types.none(view, index), lower
-
-
-@intrinsic
-def transpose_tile(_: Any, source: Any, source_start: Any, target: Any, target_start: Any) -> Any:
-    """Copy `lane_count` adjacent real vectors, so that lane i of vector j is lane j of vector i."""
-    vector, width = source.vector, source.vector.width
-    # Interleaving the two halves of the tile log2(width) times transposes it.
-    zipped = [lane // 2 + lane % 2 * width for lane in range(width)]
-    halves = [ir.VectorType(_INT32, width)([i + h for i in zipped]) for h in (0, width // 2)]
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = _address(context, builder, signature, values[:2])
-        rows = [
-            builder.load(_register_at(builder, first, vector, i), align=4) for i in range(width)
-        ]
-        for _ in range(width.bit_length() - 1):
-            pairs = zip(rows[: width // 2], rows[width // 2 :], strict=True)
-            rows = [builder.shuffle_vector(a, b, half) for a, b in pairs for half in halves]
-        first = _address(context, builder, signature, values[2:])
-        for i, row in enumerate(rows):
-            builder.store(row, _register_at(builder, first, vector, i), align=4)
-        return context.get_dummy_value()
-
-    return types.none(source, types.intp, target, types.intp), lower

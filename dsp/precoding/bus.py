@@ -1,16 +1,16 @@
 """The bus: carries each round of messages among the BCUs, and counts what crosses it."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
-from dsp.lanes import choice
+from dsp.lanes import elementwise
 from dsp.lanes.batch import Lanes
 from dsp.lanes.layout import from_lanes, to_lanes
 from dsp.precoding.algebra import total
-from dsp.precoding.block import current_block
+from dsp.precoding.block import current_batch
 from dsp.precoding.fronthaul import Tally
 from dsp.precoding.messages import (
     CENTRE,
@@ -67,6 +67,9 @@ class Bus:
         else:
             sent = {bcu: each.value for bcu, each in messages.items()}
 
+        if isinstance(message, Share) and not self.on_lanes:
+            _require_one_owner(message, messages.values())
+
         bits = None if message.assumed else self.bits
         if self.on_lanes and self.transport is None and bits is None:
             arrived = self._hand_over(message, sent)
@@ -87,15 +90,15 @@ class Bus:
 
     def _hand_over(self, message: Message, sent: dict[int, Lanes]) -> dict[int, Any]:
         """Within one process, lane arrays are packed already and need no copy."""
-        block = current_block()
+        batch = current_batch()
         if isinstance(message, Share):
-            shared = choice.choose(block, Lanes(message.owner, "real"), list(sent.values()))
+            shared = elementwise.choose(batch, message.owner, list(sent.values()))
             sent = {CENTRE: shared}
         values = sum(lanes.values for lanes in sent.values())
         if message.form == "eigenvectors":
             values -= sum(lanes.shape[1] * lanes.shape[3] for lanes in sent.values())
-        values *= block.matrices
-        self._count(message, values, values * block.precision.itemsize * 8)
+        values *= batch.matrices
+        self._count(message, values, values * batch.precision.itemsize * 8)
         return sent
 
     def _send(self, message: Message, sent: dict[int, Any], bits: int | None) -> dict[int, Any]:
@@ -106,7 +109,7 @@ class Bus:
         if isinstance(message, Share):
             owner = message.owner
             if self.on_lanes:
-                owner = from_lanes(current_block(), Lanes(owner, "real"))[:, :, 0, 0]
+                owner = from_lanes(current_batch(), owner)[:, :, 0, 0]
             arrays = {bcu: array[owner == bcu] for bcu, array in arrays.items()}
         payloads = self._move(message, {p: pack(array, form, bits) for p, array in arrays.items()})
         self._count(
@@ -122,14 +125,14 @@ class Bus:
                 shared[owner == bcu] = array
             arrays = {CENTRE: shared}
         if self.on_lanes:
-            return {bcu: to_lanes(current_block(), array) for bcu, array in arrays.items()}
+            return {bcu: to_lanes(current_batch(), array) for bcu, array in arrays.items()}
         if form == "hermitian":
             return {bcu: unfold_hermitian(array) for bcu, array in arrays.items()}
         return arrays
 
     def _to_array(self, message: Message, value: Any) -> Array:
         if isinstance(value, Lanes):
-            return from_lanes(current_block(), value)
+            return from_lanes(current_batch(), value)
         return fold_hermitian(value) if message.form == "hermitian" else value
 
     def _move(self, message: Message, payloads: dict[int, Array]) -> Mapping[int, Array]:
@@ -148,3 +151,11 @@ class Bus:
         else:
             self.tally.values[message.kind] += values
             self.tally.bits[message.kind] += bits
+
+
+def _require_one_owner(share: Share, messages: Iterable[Any]) -> None:
+    if not all(np.array_equal(each.owner, share.owner) for each in messages):
+        raise ValueError(
+            f"in message {share.kind!r} all BCUs must name the same owner; "
+            "work it out from what has crossed the bus"
+        )

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsp.lanes.batch import aligned_empty
 from dsp.precoding import job as checks
 from dsp.precoding.bus import Bus, Transport
 from dsp.precoding.fronthaul import REDO, Fronthaul, Tally
@@ -15,7 +16,8 @@ from dsp.precoding.job import Job, SchemeLike
 from dsp.precoding.messages import CENTRE, AllSum
 from dsp.precoding.packing import Array
 from dsp.precoding.precoder import LocalDesign, LocalPrecoder, Precoder, SingularChannelWarning
-from dsp.precoding.rounds import Outcome, run_blocks
+from dsp.precoding.rounds import Channels, Outputs
+from dsp.precoding.schedule import run_design
 
 MAX_EXCESS_POWER = 1.01  # of a user's own scheme: 0.04 dB, to allow for its rounding
 
@@ -47,19 +49,19 @@ def design_precoder(
     job = checks.make_job(channel.shape, sizes, scheme, streams, snr_db, bus_bits)
     threads = checks.positive_integer("threads", threads)
 
-    batch, stack = channel.shape[:-3], channel.reshape(-1, *channel.shape[-3:])
-    weights = np.empty((len(stack), sum(sizes), job.total_streams), channel.dtype)
+    batch, stack = channel.shape[:-3], _flatten(channel)
+    weights = aligned_empty((len(stack), sum(sizes), job.total_streams), channel.dtype)
     ends = list(itertools.accumulate(sizes))
     antennas = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
-    outcome = _design(
+    out, tally = _design(
         job,
-        {bcu: stack[..., own] for bcu, own in enumerate(antennas)},
+        {tuple(range(len(sizes))): stack},
         {bcu: weights[:, own] for bcu, own in enumerate(antennas)},
         threads,
         lambda: checks.require_finite("H", channel),
     )
     return Precoder(
-        _unflatten(weights, batch), _unflatten(outcome.equalizers, batch), _fronthaul(job, outcome)
+        _unflatten(weights, batch), _unflatten(out.equalizers, batch), _fronthaul(job, out, tally)
     )
 
 
@@ -85,115 +87,130 @@ def design_local(
     job = checks.make_job(first.shape, sizes, scheme, streams, snr_db, bus_bits, bus)
 
     batch = first.shape[:-3]
-    stacks = {bcu: channel.reshape(-1, *channel.shape[-3:]) for bcu, channel in own.items()}
-    outcome = _design(job, stacks, _empty_weights(job, stacks), 1, lambda: None)
-    equalizers = _unflatten(outcome.equalizers, batch)
+    stacks: Channels = {(bcu,): _flatten(channel) for bcu, channel in own.items()}
+    out, tally = _design(job, stacks, _empty_weights(job, stacks), 1, lambda: None)
+    equalizers = _unflatten(out.equalizers, batch)
     precoders = {
         bcu: LocalPrecoder(_unflatten(weights, batch), equalizers)
-        for bcu, weights in outcome.weights.items()
+        for bcu, weights in out.weights.items()
     }
-    return LocalDesign(precoders, _fronthaul(job, outcome), dict(outcome.tally.seconds))
+    return LocalDesign(precoders, _fronthaul(job, out, tally), dict(tally.seconds))
 
 
 def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
     """Compile, or load from the cache, every kernel that `scheme` and `apply` can need.
 
     A compile in mid-stream would starve real radios. With `redo` false the float64 kernels,
-    which serve badly conditioned matrices, complex128 and a quantized bus, are left out.
+    which serve badly conditioned matrices and a quantized bus, are left out.
     """
-    channel = np.eye(2, dtype=np.complex64)[:, None, :]  # two users with one antenna each
+    channel = np.tile(np.eye(3, dtype=np.complex64) + 1, 2)[:, None, 1:]  # 3 users, 5 antennas
+    sizes = (2, 3)  # `fd` takes one way with fewer antennas than streams, another without
+    own = {0: channel[..., :2], 1: channel[..., 2:]}
     if not checks.find_scheme(scheme).plain_numpy:
-        for dtype in (np.complex64, np.complex128)[: 1 + redo]:
-            design_precoder(channel.astype(dtype), scheme, snr_db=0)
-    LocalPrecoder(channel[:, 0], channel).apply(channel[:, 0])
+        design_precoder(channel, scheme, sizes, snr_db=0)
+        design_local(own, sizes, scheme, 1, bus=_NobodyElse(), snr_db=0)
+        if redo:
+            design_precoder(channel.astype(np.complex128), scheme, sizes, snr_db=0)
+    LocalPrecoder(channel[:, 0], channel).apply(np.ones((5, 1)))
+
+
+class _NobodyElse:
+    """A transport for a process that hosts every BCU."""
+
+    def all_gather(self, kind: str, payloads: Mapping[int, Array]) -> Mapping[int, Array]:
+        return payloads
+
+    gather = scatter = all_gather
 
 
 def _design(
     job: Job,
-    channels: dict[int, Array],
+    channels: Channels,
     weights: dict[int, Array],
     threads: int,
     require_finite: Callable[[], None],
-) -> Outcome:
+) -> tuple[Outputs, Tally]:
     precision = next(iter(channels.values())).real.dtype
     if job.scheme.plain_numpy or job.bus_bits:
         require_finite()
     if job.bus_bits and not job.scheme.plain_numpy:
         precision = np.dtype(np.float64)  # so that the bus is the only source of error
-    outcome = run_blocks(job, channels, weights, precision, threads)
+    out, tally = run_design(job, channels, weights, precision, threads)
 
-    doubted = _agree_on_doubts(job, outcome)
-    if doubted.size:
-        require_finite()  # NaN always raises a doubt, so a clean design saves this pass
+    doubted = _agree_on_doubts(job, out, tally)
+    # NaN always raises a doubt, so only doubted matrices need this look.
+    if doubted.size and not all(np.isfinite(each[doubted]).all() for each in channels.values()):
+        require_finite()
     if doubted.size and precision == np.float32:
-        doubted = _redo_in_float64(job, channels, outcome, doubted, threads)
-    if outcome.tally.bits and job.bus_bits:
+        doubted = _redo_in_float64(job, channels, out, tally, doubted, threads)
+    if tally.bits and job.bus_bits:
         # Norms worked out from a quantized G are wrong, and so would be the transmit power.
-        outcome.tally.add(_restore_unit_norms(job, outcome, slice(None)))
+        tally.add(_restore_unit_norms(job, out, slice(None)))
     elif doubted.size:
-        outcome.tally.add_redo(_restore_unit_norms(job, outcome, doubted))
+        tally.add_redo(_restore_unit_norms(job, out, doubted))
     if job.scheme.plain_numpy:
-        _check_power(job, outcome)
-    if outcome.tally.is_partial:
-        _take_tally_from_centre(job, outcome)
+        _check_power(job, out)
+    if tally.is_partial:
+        _take_tally_from_centre(job, out, tally)
 
     if doubted.size:
         warnings.warn(
-            f"{doubted.size} of {len(outcome.equalizers)} channel matrices are singular, first "
+            f"{doubted.size} of {len(out.equalizers)} channel matrices are singular, first "
             f"number {doubted[0]}: their streams cannot all be kept apart. Look for users with "
             "the same channel or dead antennas, or use fewer streams.",
             SingularChannelWarning,
             stacklevel=3,
         )
-    return outcome
+    return out, tally
 
 
-def _agree_on_doubts(job: Job, outcome: Outcome) -> Array:
+def _agree_on_doubts(job: Job, out: Outputs, tally: Tally) -> Array:
     """Each BCU names the matrices that it has doubts about, most often none. Return them all."""
-    if job.scheme.plain_numpy or not (outcome.doubts or job.transport):
+    if job.scheme.plain_numpy or (job.transport is None and not out.doubts.any()):
         return np.empty(0, int)
     started = time.perf_counter()
     named: Mapping[int, Array] = {
-        bcu: np.flatnonzero(outcome.doubts.get(bcu, False)).astype(float) for bcu in outcome.weights
+        bcu: np.flatnonzero(doubts).astype(float)
+        for bcu, doubts in zip(out.weights, out.doubts, strict=True)
     }
     if job.transport is not None:
         named = job.transport.all_gather(REDO, named)
     indices = np.concatenate(list(named.values())).astype(int)
-    outcome.tally.apart[REDO] += indices.size
-    outcome.tally.seconds[REDO] += time.perf_counter() - started
+    tally.apart[REDO] += indices.size
+    tally.seconds[REDO] += time.perf_counter() - started
     return np.unique(indices)
 
 
 def _redo_in_float64(
-    job: Job, channels: dict[int, Array], outcome: Outcome, doubted: Array, threads: int
+    job: Job, channels: Channels, out: Outputs, tally: Tally, doubted: Array, threads: int
 ) -> Array:
     """Design the doubted matrices again, and return those that turn out singular."""
-    chosen = {bcu: channel[doubted] for bcu, channel in channels.items()}
-    again = run_blocks(job, chosen, _empty_weights(job, chosen), np.float64, threads)
+    chosen = {bcus: np.ascontiguousarray(channel[doubted]) for bcus, channel in channels.items()}
+    again, again_tally = run_design(job, chosen, _empty_weights(job, chosen), np.float64, threads)
     for bcu, weights in again.weights.items():
-        outcome.weights[bcu][doubted] = weights
-    outcome.equalizers[doubted] = again.equalizers
-    singular = doubted[_agree_on_doubts(job, again)]
-    outcome.tally.add_redo(again.tally)
+        out.weights[bcu][doubted] = weights
+    out.equalizers[doubted] = again.equalizers
+    singular = doubted[_agree_on_doubts(job, again, again_tally)]
+    tally.add_redo(again_tally)
     return singular
 
 
-def _restore_unit_norms(job: Job, outcome: Outcome, which: slice | Array) -> Tally:
+def _restore_unit_norms(job: Job, out: Outputs, which: slice | Array) -> Tally:
     """One more round, unquantized, in which the BCUs add up the power of each stream."""
     bus = Bus(job.transport, bits=None, on_lanes=False)
     messages = {}
-    for bcu, weights in outcome.weights.items():
+    for bcu, weights in out.weights.items():
         weights[which] = np.nan_to_num(weights[which], posinf=0, neginf=0)
         powers = np.square(np.abs(weights[which])).sum(axis=1, keepdims=True, dtype=np.float32)
         messages[bcu] = AllSum("norm", powers)
     for bcu, powers in bus.carry(messages).items():
-        outcome.weights[bcu][which] /= np.sqrt(np.where(powers > 0, powers, 1))
+        out.weights[bcu][which] /= np.sqrt(np.where(powers > 0, powers, 1))
     return bus.tally
 
 
-def _check_power(job: Job, outcome: Outcome) -> None:
+def _check_power(job: Job, out: Outputs) -> None:
     """Refuse a user's scheme that would win by transmitting more than the others."""
-    power = sum(np.square(np.abs(each)).sum(axis=(1, 2)) for each in outcome.weights.values())
+    power = sum(np.square(np.abs(each)).sum(axis=(1, 2)) for each in out.weights.values())
     if np.mean(power) > MAX_EXCESS_POWER * job.total_streams:
         raise ValueError(
             f"the scheme's weights have a power of {np.mean(power):.4g}, over the limit of "
@@ -201,28 +218,33 @@ def _check_power(job: Job, outcome: Outcome) -> None:
         )
 
 
-def _take_tally_from_centre(job: Job, outcome: Outcome) -> None:
+def _take_tally_from_centre(job: Job, out: Outputs, tally: Tally) -> None:
     """Only the central node sees all that is gathered and scattered, so it reports the count."""
     assert job.transport is not None
-    entries = [(counts, kind) for counts in outcome.tally.counts for kind in counts]
+    entries = [(counts, kind) for counts in tally.counts for kind in counts]
     mine = np.array([counts[kind] for counts, kind in entries], float)
-    reports = job.transport.all_gather("tally", {CENTRE: mine} if CENTRE in outcome.weights else {})
+    reports = job.transport.all_gather("tally", {CENTRE: mine} if CENTRE in out.weights else {})
     for (counts, kind), count in zip(entries, reports[CENTRE], strict=True):
         counts[kind] = float(count)
 
 
-def _empty_weights(job: Job, channels: dict[int, Array]) -> dict[int, Array]:
+def _empty_weights(job: Job, channels: Channels) -> dict[int, Array]:
     return {
-        bcu: np.empty((len(channel), job.sizes[bcu], job.total_streams), channel.dtype)
-        for bcu, channel in channels.items()
+        bcu: aligned_empty((len(channel), job.sizes[bcu], job.total_streams), channel.dtype)
+        for bcus, channel in channels.items()
+        for bcu in bcus
     }
+
+
+def _flatten(channel: Array) -> Array:
+    return np.ascontiguousarray(channel).reshape(-1, *channel.shape[-3:])
 
 
 def _unflatten(stack: Array, batch: tuple[int, ...]) -> Array:
     return stack.reshape(*batch, *stack.shape[1:])
 
 
-def _fronthaul(job: Job, outcome: Outcome) -> Fronthaul:
+def _fronthaul(job: Job, out: Outputs, tally: Tally) -> Fronthaul:
     antennas = sum(job.sizes)
     complex_per_symbol = antennas if job.scheme.centralized else job.total_streams
-    return outcome.tally.per_matrix(len(outcome.equalizers), 2 * complex_per_symbol, antennas)
+    return tally.per_matrix(len(out.equalizers), 2 * complex_per_symbol, antennas)

@@ -61,6 +61,14 @@ class Tally:
                 mine[kind] += amount
         self.is_partial |= other.is_partial
 
+    def scaled(self, times: int, over: int) -> "Tally":
+        """The traffic of `times` matrices, if this is that of `over` of them."""
+        scaled = Tally()
+        for its, mine in zip(scaled.counts, self.counts, strict=True):
+            its.update({kind: count // over * times for kind, count in mine.items()})
+        scaled.seconds.update(dict.fromkeys(self.seconds, 0.0))  # nothing moves, nobody waits
+        return scaled
+
     def add_redo(self, other: "Tally") -> None:
         self.apart[REDO] += sum(other.values.values()) + sum(other.apart.values())
         self.seconds[REDO] += sum(other.seconds.values())

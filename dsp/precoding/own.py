@@ -24,7 +24,8 @@ def own_scheme(function: Callable[..., Any]) -> Scheme:
     def steps(channel: LocalChannel, streams: int) -> Steps:
         result = function(channel, streams)
         if inspect.isgenerator(result):  # a scheme that never uses the bus need not be one
-            generator, answer = result, None
+            generator: Any = result
+            answer = None
             while True:
                 try:
                     message = generator.send(answer)
@@ -63,16 +64,15 @@ def _checked_message(name: str, message: Any, channel: LocalChannel) -> Message:
             raise ValueError(f"{name} must be a list of {count} arrays, one for each BCU")
         values = [_checked_value(name, each, message, channel) for each in message.value]
         return dataclasses.replace(message, value=values)
-    value = _checked_value(name, message.value, message, channel)
     if isinstance(message, Share):
-        owner = np.asarray(message.owner)
-        if owner.shape != value.shape[: owner.ndim] or not np.isin(owner, range(count)).all():
+        owner, shape = np.asarray(message.owner), np.shape(message.value)
+        if owner.shape != shape[: owner.ndim or 1] or not np.isin(owner, range(count)).all():
             raise ValueError(
                 f"{name} has an owner of shape {owner.shape}; it must match the leading axes "
-                f"of the value, {value.shape}, and name BCUs from 0 to {count - 1}"
+                f"of the value, {shape}, and name BCUs from 0 to {count - 1}"
             )
-        return dataclasses.replace(message, value=value, owner=owner)
-    return dataclasses.replace(message, value=value)
+        message = dataclasses.replace(message, owner=owner)
+    return dataclasses.replace(message, value=_checked_value(name, message.value, message, channel))
 
 
 def _checked_value(name: str, value: Any, message: Message, channel: LocalChannel) -> NDArray[Any]:
@@ -86,15 +86,10 @@ def _checked_value(name: str, value: Any, message: Message, channel: LocalChanne
     if form in (None, "real") and is_real:
         return array.astype(channel.matrix.real.dtype)
     array = array.astype(channel.matrix.dtype)
-    sent = array[np.equal(message.owner, channel.bcu)] if _is_masked(message, array) else array
+    sent = array[message.owner == channel.bcu] if isinstance(message, Share) else array
     if form not in (None, "complex") and not _has_form(sent, form):
         raise ValueError(f"{name} does not have the form {form!r}; mend it, or leave `form` out")
     return array
-
-
-def _is_masked(message: Message, array: NDArray[Any]) -> bool:
-    owner = getattr(message, "owner", None)
-    return isinstance(message, Share) and np.shape(owner) == array.shape[: np.ndim(owner)]
 
 
 def _has_form(array: NDArray[Any], form: str | None) -> bool:

@@ -98,7 +98,7 @@ def strongest_bcu_equalizers(channel: LocalChannel, streams: int) -> Generator[M
     grams = gram(channel.matrix)
     strengths = yield AllGather("strength", trace(grams))
     owner = strongest(strengths)
-    mine = dominant_eigenvectors(grams, streams, where=owner == channel.bcu)
+    mine = dominant_eigenvectors(grams, streams, only=(owner, channel.bcu))
     return (yield Share("equalizer", mine, owner, form="eigenvectors"))
 
 

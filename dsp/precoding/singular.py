@@ -44,9 +44,11 @@ def mend_pseudo_inverse(matrix: Lanes, inverse: Lanes, marks: Lanes) -> None:
     """Put the Moore-Penrose inverse of `matrix` in `inverse`."""
     marked = _by_matrix(marks)[..., 0, 0] != 0
     parts = _finite(_by_matrix(matrix)[marked])
-    left, values, right = np.linalg.svd(parts[..., 0] + 1j * parts[..., 1], full_matrices=False)
+    matrices = parts[..., 0] + 1j * parts[..., 1]
+    left, values, right = np.linalg.svd(matrices, full_matrices=False)
     is_null = values <= np.maximum(NULL_SINGULAR_VALUE * values[:, :1], np.finfo(float).tiny ** 0.5)
     mended = ((left / np.where(is_null, np.inf, values)[:, None, :]) @ right).conj().swapaxes(1, 2)
+    mended *= matrices.any(axis=2)[:, None, :]  # or rounding noise would be sent to a deaf user
     _by_matrix(inverse)[marked] = np.stack([mended.real, mended.imag], axis=-1)
     _by_matrix(marks)[marked] = is_null.any(axis=1)[:, None, None]
 
@@ -57,4 +59,6 @@ def _by_matrix(lanes: Lanes) -> NDArray[Any]:
 
 
 def _finite(values: NDArray[Any]) -> NDArray[Any]:
-    return np.where(np.isfinite(values), values, 0)
+    """LAPACK fails on NaN. A matrix that has any becomes zero, and so stays marked."""
+    is_finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)), keepdims=True)
+    return np.where(is_finite, values, 0)

@@ -1,0 +1,168 @@
+"""Kernel calls written down once, then run on any number of matrices without Python.
+
+The kernels are fastest when a few groups go through all of them while still in the cache.
+Python between so many short calls would cost a fifth of the time, and hold the GIL.
+"""
+
+import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.lanes import cholesky, eigen, elementwise, layout, norms, products
+from dsp.lanes.batch import Batch, aligned, thread_memory
+from dsp.lanes.vectors import VECTOR_BYTES
+from dsp.lanes.views import View, lane_kernel, view_reader
+
+WIDTH = VECTOR_BYTES // 4  # programs work in float32
+MAX_VIEWS, MAX_NUMBERS = 6, 3  # arguments of one kernel
+# A view is written down as: its array (0 is working memory), an offset, a shape and strides.
+ARRAY, OFFSET, SHAPE, STRIDES, FIELDS = 0, 1, 2, 6, 10
+
+KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_call`
+    layout.spread,
+    layout.collect,
+    products.gram_kernel,
+    products.adjoint_times_kernel,
+    eigen.dominant_kernel,
+    cholesky.invert_kernel,
+    norms.trace_kernel,
+    norms.column_powers_kernel,
+    norms.weighted_powers_kernel,
+    norms.divide_columns_kernel,
+    elementwise.add_kernel,
+    elementwise.copy_kernel,
+    elementwise.keep_larger_kernel,
+    elementwise.copy_chosen_kernel,
+)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A list of kernel calls for one pass of `matrices` matrices."""
+
+    calls: NDArray[np.int64]  # (calls, 2): the index in KERNELS, and how many views it takes
+    views: NDArray[np.int64]  # (calls, MAX_VIEWS, FIELDS)
+    numbers: NDArray[np.float64]  # (calls, MAX_NUMBERS)
+    matrices: int
+    memory_bytes: int
+
+    def run(self, arrays: Sequence[NDArray[Any]], part: slice) -> None:
+        """Work on `part` of the first axis of `arrays`, laid out like those recorded with."""
+        thread_memory.reserve(self.memory_bytes)
+        bases = np.array([thread_memory.address, *map(_address, arrays)], np.int64)
+        live = np.empty((MAX_VIEWS, FIELDS - 1), np.int64)
+        _run(
+            self.calls, self.views, self.numbers, bases, live, part.start, part.stop, self.matrices
+        )
+        thread_memory.trim()
+
+
+class Recorder(Batch):
+    """A batch that runs nothing, but notes each call. `arrays` are the inputs and outputs."""
+
+    def __init__(self, matrices: int, arrays: Sequence[NDArray[Any]]) -> None:
+        super().__init__(matrices, np.float32)
+        self._outside = {_address(array): 1 + i for i, array in enumerate(arrays)}
+        self._inside: list[
+            tuple[int, int]
+        ] = []  # the address and offset of each lane array, sorted
+        self._memory: list[NDArray[np.uint8]] = []  # held, so that no address is used twice
+        self._calls: list[tuple[Callable[..., None], tuple[Any, ...]]] = []
+
+    def run(self, kernel: Callable[..., None], *arguments: View | float) -> None:
+        self._calls.append((kernel, arguments))
+
+    def program(self) -> Program:
+        calls = np.zeros((len(self._calls), 2), np.int64)
+        views = np.zeros((len(calls), MAX_VIEWS, FIELDS), np.int64)
+        numbers = np.zeros((len(calls), MAX_NUMBERS))
+        for i, (kernel, arguments) in enumerate(self._calls):
+            rows = [self._describe(each) for each in arguments if isinstance(each, View)]
+            calls[i] = KERNELS.index(kernel), len(rows)
+            views[i, : len(rows)] = rows
+            numbers[i, : len(arguments) - len(rows)] = arguments[len(rows) :]
+        return Program(calls, views, numbers, self.matrices, self.used_bytes)
+
+    def _describe(self, view: View) -> list[int]:
+        address, unused = _address(view.data), [0] * (4 - len(view.shape))
+        if view.element == "scalar":
+            place = self._outside[address], 0
+        else:
+            start, offset = self._inside[bisect.bisect(self._inside, (address + 1, -1)) - 1]
+            place = 0, offset + address - start
+        return [*place, *view.shape, *unused, *view.data.strides[: len(view.shape)], *unused]
+
+    def _may_keep(self) -> bool:
+        return False
+
+    def _fresh(self, start: int) -> NDArray[np.uint8]:
+        memory, address = aligned(self.used_bytes - start)
+        bisect.insort(self._inside, (address, start))
+        self._memory.append(memory)
+        return memory
+
+
+def _address(array: NDArray[Any]) -> int:
+    return array.ctypes.data
+
+
+@lane_kernel
+def _run(
+    calls: Any, views: Any, numbers: Any, bases: Any, live: Any, start: int, stop: int, step: int
+) -> None:
+    for first in range(start, stop, step):
+        matrices = min(step, stop - first)
+        groups = (matrices + WIDTH - 1) // WIDTH
+        for call in range(len(calls)):
+            for i in range(calls[call, 1]):
+                for field in range(SHAPE, FIELDS):
+                    live[i, field - 1] = views[call, i, field]
+                live[i, 0] = bases[views[call, i, ARRAY]] + views[call, i, OFFSET]
+                if views[call, i, ARRAY]:  # an input or output: move on to this pass's matrices
+                    live[i, 0] += first * views[call, i, STRIDES]
+                    live[i, 1] = matrices
+                else:
+                    live[i, 1] = min(live[i, 1], groups)
+            _call(calls[call, 0], live, numbers[call, 0], numbers[call, 1], numbers[call, 2])
+
+
+_plain, _rows = view_reader("scalar", 3), view_reader("real", 3)
+_real, _complex = view_reader("real", 4), view_reader("complex", 4)
+
+
+@lane_kernel
+def _call(kernel: int, v: Any, x: float, y: float, z: float) -> None:
+    if kernel == 0:
+        layout.spread(_plain(v, 0), _rows(v, 1))
+    elif kernel == 1:
+        layout.collect(_rows(v, 0), _plain(v, 1))
+    elif kernel == 2:
+        products.gram_kernel(_complex(v, 0), _real(v, 1))
+    elif kernel == 3:
+        products.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _complex(v, 2))
+    elif kernel == 4:
+        matrices, labels, out, marks = _real(v, 0), _real(v, 1), _complex(v, 2), _real(v, 3)
+        eigen.dominant_kernel(matrices, labels, out, marks, _complex(v, 4), _complex(v, 5), x, y, z)
+    elif kernel == 5:
+        matrices, out, diagonals, marks = _real(v, 0), _complex(v, 1), _real(v, 2), _real(v, 3)
+        cholesky.invert_kernel(matrices, out, diagonals, marks, _complex(v, 4), x, y, z)
+    elif kernel == 6:
+        norms.trace_kernel(_real(v, 0), _real(v, 1))
+    elif kernel == 7:
+        norms.column_powers_kernel(_complex(v, 0), _real(v, 1))
+    elif kernel == 8:
+        norms.weighted_powers_kernel(_complex(v, 0), _real(v, 1), _real(v, 2), _real(v, 3), x)
+    elif kernel == 9:
+        norms.divide_columns_kernel(_complex(v, 0), _real(v, 1), _real(v, 2), x, y)
+    elif kernel == 10:
+        elementwise.add_kernel(_rows(v, 0), _rows(v, 1), _rows(v, 2))
+    elif kernel == 11:
+        elementwise.copy_kernel(_complex(v, 0), _complex(v, 1), x)
+    elif kernel == 12:
+        elementwise.keep_larger_kernel(_real(v, 0), _real(v, 1), _real(v, 2), x)
+    elif kernel == 13:
+        elementwise.copy_chosen_kernel(_complex(v, 0), _real(v, 1), _complex(v, 2), x)
