@@ -1,25 +1,25 @@
 """The radios that a lab names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from hil.channels import fading_channel
 from hil.lab import Lab
 from radios.air import Air, Impairments
 from radios.loopback import Loopback
-from radios.protocol import Testbed
+from radios.protocol import RadioSpec, Testbed
 
 
 @contextmanager
-def open_testbed(lab: Lab) -> Iterator[Testbed]:
-    """Open every radio of the lab, and mute them all on leaving."""
+def open_testbed(lab: Lab, only: Sequence[RadioSpec] | None = None) -> Iterator[Testbed]:
+    """Open the lab's radios, and mute them all on leaving. `only` picks among IIO radios."""
     uplink = lab.link.csi == "reciprocity"
     if lab.backend == "loopback":
         yield Loopback(build_air(lab), uplink=uplink)
         return
     from radios.iio import open_iio
 
-    with open_iio(lab.radio_specs(), lab.tuning(), uplink=uplink) as testbed:
+    with open_iio(only or lab.radio_specs(), lab.tuning(), uplink=uplink) as testbed:
         yield testbed
 
 

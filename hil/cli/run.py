@@ -10,6 +10,8 @@ from hil.cli.compiling import announcing_compilation
 from hil.cli.options import JsonOption, LabArgument, OutOption, SetOption
 from hil.cli.output import progress_bar
 from hil.cli.verdict import MaxBerOption, judge, show
+from hil.mpi.command import follow_quietly, leading
+from hil.mpi.launcher import is_follower
 
 
 def run(
@@ -29,20 +31,20 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Sound, precode, transmit, receive and count errors."""
+    if is_follower():
+        return follow_quietly()
+
     from hil.lab import load_lab
 
     flags = {"backend": backend, "link.scheme": scheme, "link.frames": frames, "seed": seed}
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
-    loaded = load_lab(lab, [*(settings or ()), *given])
+    with showing_partial_result(as_json), leading():
+        loaded = load_lab(lab, [*(settings or ()), *given])
 
-    from hil import recording
+        from hil import recording
 
-    with (
-        showing_partial_result(as_json),
-        announcing_compilation(),
-        progress_bar("Frames", loaded.link.frames) as progress,
-    ):
-        result = recording.run(loaded, out=out, record_tx=record_tx, progress=progress)
+        with announcing_compilation(), progress_bar("Frames", loaded.link.frames) as progress:
+            result = recording.run(loaded, out=out, record_tx=record_tx, progress=progress)
     show(result, as_json)
     judge(result, max_ber)
 

@@ -1,7 +1,8 @@
 """The BCUs that one process hosts, and everything that the loop can ask of them.
 
 Arguments and results are plain data. A mapping by BCU holds what is private to each: a BCU reads
-its own entry only, and a result has an entry for each hosted BCU.
+its own entry only, and a result has an entry for each hosted BCU. `hil.mpi.array` passes each
+method on to the other ranks, so a new method needs its counterpart there.
 """
 
 import warnings
@@ -89,6 +90,12 @@ class Array:
     # Channel and weights
 
     def design(self, channels: Mapping[int, Responses]) -> None:
+        self._design(channels)
+
+    def design_from_uplink(self, counter: int) -> None:
+        self._design({index: bcu.reciprocal_channel(counter) for index, bcu in self._bcus.items()})
+
+    def _design(self, channels: Mapping[int, Responses]) -> None:
         lab = self._lab
         own = {index: channels[index] for index in self._bcus}
         shape = (-1, lab.users, lab.user_antennas)
@@ -114,9 +121,6 @@ class Array:
         self.traffic.count_design(design)
         for index, bcu in self._bcus.items():
             bcu.channel, bcu.precode = own[index], design.precoders[index].apply
-
-    def design_from_uplink(self, counter: int) -> None:
-        self.design({index: bcu.reciprocal_channel(counter) for index, bcu in self._bcus.items()})
 
     def uplink_heard(self) -> dict[int, list[Heard]]:
         return {index: frames_heard(bcu.uplink) for index, bcu in self._bcus.items()}

@@ -1,7 +1,8 @@
 """One run of a lab, from opening the radios to the result."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict
 
 from threadpoolctl import threadpool_limits
@@ -20,11 +21,19 @@ from hil.results import Result, summarize
 from hil.schemes import resolve_scheme
 from hil.testbed import open_testbed
 from hil.waveform import frame_layout
-from radios.protocol import RadioError, Side, Testbed
+from radios.protocol import Radio, RadioError, Side, Testbed
+
+# Opens the radios and puts an experiment together on them, in this process or on several.
+Stage = Callable[[Observer], AbstractContextManager["Experiment"]]
+Runner = Callable[[Stage], Result]
 
 
 def run(
-    lab: Lab, *, progress: Callable[[int], None] | None = None, observer: Observer | None = None
+    lab: Lab,
+    stage: Stage | None = None,
+    *,
+    progress: Callable[[int], None] | None = None,
+    observer: Observer | None = None,
 ) -> Result:
     """Sound, precode, transmit, receive and count errors, on the lab's backend.
 
@@ -32,13 +41,10 @@ def run(
     raised. Its `result` holds what had been counted, if the link had begun; so does that of a
     KeyboardInterrupt, and of the CaptureError of a recording that fails.
     """
-    if lab.backend != "loopback":
-        _rehearse(lab)
+    observer = observer or Observer()
     experiment = None
     try:
-        # The matrices are small, so BLAS threads would only take the cores from the radios.
-        with threadpool_limits(1), open_testbed(lab) as testbed:
-            experiment = Experiment(lab, testbed, observer)
+        with stage(observer) if stage else _in_this_process(lab, observer) as experiment:
             experiment.link.run(progress or (lambda frames: None))
     except (RadioError, KeyboardInterrupt, CaptureError) as error:
         if experiment is None:
@@ -51,20 +57,38 @@ def run(
     return experiment.conclude()
 
 
+@contextmanager
+def _in_this_process(lab: Lab, observer: Observer) -> Iterator["Experiment"]:
+    if lab.backend != "loopback":
+        rehearse(lab)
+    # The matrices are small, so BLAS threads would only take the cores from the radios.
+    with threadpool_limits(1), open_testbed(lab) as testbed:
+        yield Experiment(lab, testbed, observer)
+
+
 class Experiment:
     """The parts of a run, put together on open radios."""
 
-    def __init__(self, lab: Lab, testbed: Testbed, observer: Observer | None = None) -> None:
+    def __init__(
+        self,
+        lab: Lab,
+        testbed: Testbed,
+        observer: Observer | None = None,
+        array: Array | None = None,
+    ) -> None:
+        """Without an `array`, this process hosts every BCU."""
         self.lab = lab
+        self.notes = [*testbed.warnings]  # the first of the result's warnings
         self._observer = observer = observer or Observer()
-        self._testbed = testbed
         layout = frame_layout(lab)
-        user_radios = counted_radios(lab, testbed, "user", observer)
+        user_radios = counted_radios(lab, testbed.radios, "user", observer)
         self.users = [
             User(lab, layout, index, [r for r in user_radios if r.spec.group == index], observer)
             for index in range(lab.users)
         ]
-        self.array = Array(lab, layout, counted_radios(lab, testbed, "bcu", observer))
+        self.array = array or Array(
+            lab, layout, counted_radios(lab, testbed.radios, "bcu", observer)
+        )
         self.streams = Streams(layout, self.array, self.users, testbed.lead_samples)
         self.link = Link(lab, testbed, self.streams)
 
@@ -83,7 +107,7 @@ class Experiment:
         radios += [radio.status() for user in self.users for radio in user.radios]
         clipped = sum(bcu.clipped_samples for bcu in bcus)
 
-        notes = [*self._testbed.warnings]
+        notes = [*self.notes]
         notes += findings.about_the_array(link.slips, clipped, self.streams.written)
         notes += [note for user in self.users for note in findings.about_a_user(user)]
         notes += [note for status in radios for note in findings.about_a_radio(status)]
@@ -108,24 +132,27 @@ class Experiment:
 
 
 def counted_radios(
-    lab: Lab, testbed: Testbed, side: Side, observer: Observer | None = None
+    lab: Lab, radios: Iterable[Radio], side: Side, observer: Observer | None = None
 ) -> list[CountedRadio]:
-    """The testbed's radios of one side, numbered by their place in the lab."""
+    """The radios of one side, numbered by their place in the lab."""
     observer = observer or Observer()
     numbers = {
         spec.name: n for n, spec in enumerate(s for s in lab.radio_specs() if s.side == side)
     }
     return [
         CountedRadio(lab, observer.tap(radio), numbers[radio.spec.name])
-        for radio in testbed.radios
+        for radio in radios
         if radio.spec.side == side
     ]
 
 
-def _rehearse(lab: Lab) -> None:
+def rehearse(lab: Lab) -> None:
     """Run a frame on the loopback. Loading or compiling a kernel later would starve real radios."""
     warm_up(resolve_scheme(lab))
     settings = {"backend": "loopback", "link.frames": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         run(Lab.from_dict({**lab.to_dict(), "air": {}}).with_settings(settings))
+
+
+_rehearse = rehearse  # the name that hil.doctor imports

@@ -1,6 +1,7 @@
 """What has crossed the bus in a run."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from dsp.precoding import Fronthaul, LocalDesign
@@ -14,6 +15,7 @@ class Traffic:
         self._designs = 0
         self._apart: Counter[str] = Counter()
         self._calibration_values = 0
+        self.measured: Callable[[], dict[str, Any]] = dict  # what a bus between processes adds
 
     def count_design(self, design: LocalDesign) -> None:
         self._last = design.fronthaul
@@ -35,4 +37,5 @@ class Traffic:
             "apart": {kind: values / self._designs for kind, values in self._apart.items()},
             "designs": self._designs,
             "calibration": self._calibration_values,
+            **self.measured(),
         }

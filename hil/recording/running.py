@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from captures import CaptureError
 from hil import link
 from hil.errors import InputError
 from hil.lab import Lab
+from hil.link.experiment import Stage
+from hil.mpi.launcher import runs_on_ranks
 from hil.recording.directory import RunDirectory
 from hil.recording.streams import Recordings, recording_bytes
 from hil.results import Result
@@ -28,18 +31,37 @@ def run(
 
     A radio that fails raises RadioError, and a full disk CaptureError. If the link had begun, the
     error's `result` holds what had been counted, and `out` keeps it. The same goes for Ctrl-C.
+
+    Under mpiexec every rank must call this with the same lab, and runs one BCU of it. Rank 0
+    writes `out` and calls `progress`; all return the result, or raise the error.
     """
+    record = partial(_record, lab, out, record_tx, progress)
+    if not runs_on_ranks():
+        return record(None)
+
+    from hil.mpi.running import run_on_ranks
+
+    return run_on_ranks(lab, record, keeps_channel=out is not None, keeps_samples=record_tx)
+
+
+def _record(
+    lab: Lab,
+    out: str | PathLike[str] | None,
+    record_tx: bool,
+    progress: Callable[[int], None] | None,
+    stage: Stage | None,
+) -> Result:
     if out is None:
         if record_tx:
             raise InputError("--record-tx needs a run directory to record to. Add --out DIR.")
-        return link.run(lab, progress=progress)
+        return link.run(lab, stage, progress=progress)
 
     with RunDirectory(Path(out), lab) as directory:
         directory.check_room(recording_bytes(lab, record_tx))
         recordings = Recordings(directory.path, lab, record_tx=record_tx)
         try:
             with recordings:
-                result = link.run(lab, progress=progress, observer=recordings)
+                result = link.run(lab, stage, progress=progress, observer=recordings)
         except BaseException as error:
             if recordings.result is not None:
                 error.result = recordings.result  # type: ignore[attr-defined]

@@ -1,0 +1,51 @@
+"""What mpiexec has told this process."""
+
+import os
+import sys
+from typing import Any
+
+from hil.errors import InputError
+
+LEADER = 0
+# As MPICH's and Open MPI's mpiexec set them.
+RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
+RANK_ON_HOST_VARIABLES = ("MPI_LOCALRANKID", "OMPI_COMM_WORLD_LOCAL_RANK")
+
+
+def runs_on_ranks() -> bool:
+    """Whether this process is one BCU of a run. In a pool of workers, each runs whole labs."""
+    return _number(RANK_VARIABLES) is not None and "mpi4py.futures" not in sys.modules
+
+
+def is_follower() -> bool:
+    return runs_on_ranks() and _number(RANK_VARIABLES) != LEADER
+
+
+def load_mpi() -> Any:
+    """The module `mpi4py.MPI`. The first call waits for all other ranks."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        missing = InputError(
+            f"mpiexec needs the mpi extra ({' '.join(str(error).split())}). "
+            "Run: pip install 'ezf-hil[mpi]'"
+        )
+        # Without MPI no rank can tell another, and hosts may differ in what they have installed.
+        if _number(RANK_ON_HOST_VARIABLES) == 0:
+            mark_as_news(missing)
+        raise missing from None
+    return MPI
+
+
+def mark_as_news(error: BaseException) -> None:
+    """Rank 0 reports every error but those that it cannot learn of."""
+    error.is_news = True  # type: ignore[attr-defined]
+
+
+def is_news(error: BaseException) -> bool:
+    return getattr(error, "is_news", False)
+
+
+def _number(variables: tuple[str, ...]) -> int | None:
+    values = (os.environ.get(name, "") for name in variables)
+    return next((int(value) for value in values if value.isdecimal()), None)
