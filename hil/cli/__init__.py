@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hil.cli import doctor, emulate, init, paper, replay, run, sweep
+from hil.cli import bench, doctor, emulate, init, paper, replay, run, sweep
 from hil.cli.failures import failures_as_exit_codes
 
 
@@ -36,6 +36,7 @@ app.command()(doctor.doctor)
 app.command()(emulate.emulate)
 app.command()(sweep.sweep)
 app.command()(paper.paper)
+app.command()(bench.bench)
 
 
 def _print_version(wanted: bool) -> None:

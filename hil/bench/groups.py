@@ -1,0 +1,40 @@
+"""The benchmark's groups of rows, in order. To add rows, add their function here."""
+
+import platform
+from collections.abc import Callable, Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from hil.bench import kernels, precoding, scaling
+from hil.bench.rows import Row
+
+GROUPS: dict[str, Callable[[], Iterable[Row]]] = {
+    "design": precoding.design_rows,
+    "sionna": precoding.sionna_rows,
+    "apply": precoding.apply_rows,
+    "cores": kernels.two_core_rows,
+    "kernels": kernels.kernel_rows,
+    "bcus": scaling.bcu_rows,
+    "growth": scaling.growth_rows,
+    "cpus": precoding.older_cpu_rows,
+}
+
+
+def measure(group: str) -> list[Row]:
+    """Measure one group, with BLAS on one thread like our kernels."""
+    with threadpool_limits(1):
+        return list(GROUPS[group]())
+
+
+def machine() -> dict[str, str]:
+    """What the figures were measured on."""
+    cpu_info = Path("/proc/cpuinfo")
+    lines = cpu_info.read_text().splitlines() if cpu_info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return {
+        "cpu": names[0] if names else platform.processor() or platform.machine(),
+        "python": platform.python_version(),
+        **{package: version(package) for package in ("numpy", "numba", "ezf-hil")},
+    }

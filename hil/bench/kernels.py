@@ -1,0 +1,141 @@
+"""Where the time of an `apd` design goes, and how near each kernel comes to the machine's peak."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dsp.lanes import cholesky, eigen, layout, products
+from dsp.lanes.batch import Batch, aligned_empty
+from dsp.lanes.vectors import VECTOR_BYTES, fma
+from dsp.lanes.views import View, lane_kernel
+from dsp.precoding.job import bcu_sizes, make_job
+from dsp.precoding.rounds import Outputs, run_block
+from hil.bench.precoding import PAPER, SLOT_SYMBOLS, gaussian
+from hil.bench.rows import Row
+from hil.bench.timing import best_seconds, milliseconds, require_agreement
+
+WIDTH = VECTOR_BYTES // 4
+PROFILES = 20
+PEAK_STEPS = 100_000
+SPIN_STEPS = 1_200_000  # about as long as each core's half of a design
+# Work is counted as in a textbook, at 8 for a complex multiply-add. The large products use
+# three real multiplications in place of four, and so can pass 100 % of the peak.
+COMPLEX_FLOPS = 8
+JACOBI_SWEEPS = 4  # nominal: the true number depends on the matrix
+
+
+def kernel_rows() -> Iterator[Row]:
+    peak = peak_gflops()
+    yield Row("peak of fused multiply-adds", peak, "GFLOP/s", f"{WIDTH} lanes of float32")
+
+    def row(name: str, flops: float, seconds: float) -> Row:
+        gflops = flops * PAPER.matrices / seconds / 1e9
+        return Row(name, gflops, "GFLOP/s", f"{gflops / peak:.0%} of peak, {seconds * 1e3:.2f} ms")
+
+    profiles = list(_profiles())
+    seconds = {step: min(profile[step] for profile in profiles) for step in profiles[0]}
+    k, r, n, streams = PAPER.users, PAPER.user_antennas, PAPER.antennas, PAPER.users * PAPER.streams
+    multiply_adds = {
+        "users' Gram matrices": k * r * r * n / 2,
+        "eigenvectors": k * JACOBI_SWEEPS * r * (r - 1) / 2 * 3 * r,
+        "equivalent channel": streams * r * n,
+        "streams' Gram matrix": streams * streams * n / 2,
+        "inverse": streams**3 / 2,
+        "weights": streams * streams * n,
+    }
+    for step, count in multiply_adds.items():
+        yield row(step, count * COMPLEX_FLOPS, seconds[step])
+    for step, values in (("into lanes", k * r * n), ("out of lanes", streams * n)):
+        rate = values * np.dtype(np.complex64).itemsize * PAPER.matrices / seconds[step] / 1e9
+        yield Row(step, rate, "GB/s", f"{seconds[step] * 1e3:.2f} ms")
+
+    precoder = PAPER.design(PAPER.channel())
+    apply = partial(precoder.apply, gaussian(PAPER.matrices, streams, SLOT_SYMBOLS))
+    apply()
+    yield row("apply", n * streams * SLOT_SYMBOLS * COMPLEX_FLOPS, *best_seconds(apply))
+
+
+def peak_gflops() -> float:
+    _spin(1)
+    (seconds,) = best_seconds(partial(_spin, PEAK_STEPS))
+    return 5 * COMPLEX_FLOPS * WIDTH * PEAK_STEPS / seconds / 1e9
+
+
+def two_core_rows() -> Iterator[Row]:
+    """The design on two cores, and what two cores give for work that shares nothing."""
+    name, channel = f"apd on two cores, {PAPER}", PAPER.channel()
+    one, two = (partial(PAPER.design, channel, threads=threads) for threads in (1, 2))
+    require_agreement(name, two().weights, one().weights, 0)
+    _spin(1)
+    with ThreadPoolExecutor(2) as pool:
+        two_s, one_s, both_s, in_turn_s = best_seconds(
+            two,
+            one,
+            lambda: list(pool.map(_spin, [SPIN_STEPS] * 2)),
+            partial(_spin, 2 * SPIN_STEPS),
+            rounds=20,
+            clock=time.perf_counter,
+        )
+    yield Row(name, one_s / two_s, "× one core", milliseconds(two_s, one_s), must=1.7, goal=1.95)
+    name = "bare multiply-adds on two cores"
+    yield Row(name, in_turn_s / both_s, "× one core", milliseconds(both_s, in_turn_s))
+
+
+def _spin(steps: int) -> None:
+    _multiply_add(View(np.zeros((7, 2, WIDTH), np.float32), "complex"), steps)
+
+
+@lane_kernel
+def _multiply_add(values: View, steps: int) -> None:
+    """Ten independent chains of real sums, enough to keep every multiplier busy."""
+    x, y = values[0], values[1]
+    a, b, c, d, e = values[2], values[3], values[4], values[5], values[6]
+    for _ in range(steps):
+        a, b, c, d, e = fma(x, y, a), fma(x, y, b), fma(x, y, c), fma(x, y, d), fma(x, y, e)
+    values[2], values[3], values[4], values[5], values[6] = a, b, c, d, e
+
+
+class _TimedBatch(Batch):
+    def __init__(self, seconds: dict[str, float]) -> None:
+        super().__init__(WIDTH, np.float32)
+        self.seconds = seconds
+
+    def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        started = time.thread_time()
+        kernel(*arguments)
+        elapsed = time.thread_time() - started
+        is_per_user = arguments[0].shape[1] == PAPER.users
+        steps: dict[Callable[..., None], str] = {
+            layout.spread: "into lanes",
+            products.gram_kernel: "users' Gram matrices" if is_per_user else "streams' Gram matrix",
+            eigen.dominant_kernel: "eigenvectors",
+            products.adjoint_times_kernel: "equivalent channel" if is_per_user else "weights",
+            cholesky.invert_kernel: "inverse",
+            layout.collect: "out of lanes",
+        }
+        self.seconds[steps.get(kernel, "other")] += elapsed
+
+
+def _profiles() -> Iterator[dict[str, float]]:
+    """Seconds in each kernel within whole designs, so with the caches as they really are."""
+    channel, sizes = PAPER.channel(), bcu_sizes(PAPER.bcus, PAPER.antennas)
+    job = make_job(channel.shape, sizes, "apd", PAPER.streams, None, None)
+    weights = aligned_empty((PAPER.matrices, PAPER.antennas, job.total_streams), channel.dtype)
+    out = Outputs(
+        dict(enumerate(np.split(weights, PAPER.bcus, axis=1))),
+        np.empty((*channel.shape[:3], PAPER.streams), channel.dtype),
+        np.zeros((PAPER.bcus, PAPER.matrices), np.float32),
+    )
+    for _ in range(PROFILES):
+        seconds: dict[str, float] = defaultdict(float)
+        for start in range(0, PAPER.matrices, WIDTH):
+            with _TimedBatch(seconds) as batch:
+                run_block(
+                    job, {tuple(out.weights): channel}, out, batch, slice(start, start + WIDTH)
+                )
+        yield seconds

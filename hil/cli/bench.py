@@ -1,0 +1,63 @@
+"""`hil bench`."""
+
+import os
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli.compiling import announcing_compilation
+from hil.cli.options import JsonOption
+from hil.cli.output import console, print_json, progress_bar
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from hil.bench.rows import Row
+
+FORMAT_VERSION = 1
+
+
+def bench(
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GROUP", help="Measure just this group, such as design. Repeatable."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Speed beside the baseline, in one run."""
+    # These would hold the baseline's BLAS back. It reads them when NumPy is imported.
+    for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        os.environ.pop(name, None)
+    from hil.bench.groups import GROUPS, machine, measure
+
+    for group in only or ():
+        if group not in GROUPS:
+            raise InputError(f"--only {group}: there is no such group. Use {', '.join(GROUPS)}.")
+    groups = [group for group in GROUPS if not only or group in only]
+    measured = {}
+    with announcing_compilation(), progress_bar("Measuring", len(groups)) as show:
+        for group in groups:
+            measured[group] = measure(group)
+            show(len(measured))
+
+    if as_json:
+        rows = [{"group": group, **row.as_json()} for group in groups for row in measured[group]]
+        print_json({"version": FORMAT_VERSION, "machine": machine(), "rows": rows})
+    else:
+        console().print(", ".join(f"{key} {value}" for key, value in machine().items()))
+        console().print(_table(measured))
+
+
+def _table(measured: "dict[str, list[Row]]") -> "Table":
+    from rich import box
+    from rich.table import Table
+
+    table = Table("Work", "Result", "Must / goal", "Verdict", "Measured", box=box.SIMPLE_HEAD)
+    for rows in measured.values():
+        for row in rows:
+            result = "" if row.value is None else f"{row.value:.3g} {row.unit}"
+            targets = " / ".join(f"{each:g}" for each in (row.must, row.goal) if each is not None)
+            table.add_row(row.name, result, targets, row.verdict, row.detail)
+        table.add_section()
+    return table

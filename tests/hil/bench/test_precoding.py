@@ -1,0 +1,64 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from hil.bench import baseline, groups, kernels, precoding, scaling, timing
+from hil.bench.rows import Row
+from hil.cli import app
+from tests.dsp.precoding import reference
+
+SMALL = precoding.Size(matrices=16, users=3, user_antennas=2, antennas=16, bcus=4, streams=2)
+
+
+@pytest.fixture(autouse=True)
+def _quick(monkeypatch):
+    monkeypatch.setattr(timing, "TURN_SECONDS", 1e-4)
+    monkeypatch.setattr(precoding, "APD_TARGETS", {SMALL: (6, 12)})
+    for module in (precoding, kernels, scaling):
+        monkeypatch.setattr(module, "PAPER", SMALL)
+
+
+@pytest.mark.parametrize("scheme", ["apd", "ezf", "dezf", "fd"])
+def test_the_baseline_is_right_and_stays_in_single_precision(scheme):
+    weights, equalizers = baseline.design(SMALL.channel(), scheme, 4, 2)
+    expected = reference.design(SMALL.channel(), scheme, [4] * 4, 2)
+    assert weights.dtype == equalizers.dtype == np.complex64
+    np.testing.assert_allclose(weights, expected[0], atol=1e-4)
+    np.testing.assert_allclose(equalizers, expected[1], atol=1e-4)
+
+
+def test_results_that_disagree_give_no_figure(monkeypatch):
+    design = baseline.design
+    monkeypatch.setattr(baseline, "design", lambda h, _, *sizes: design(h, "fd", *sizes))
+    with pytest.raises(RuntimeError, match="the results differ"):
+        precoding.design_row("apd", SMALL)
+
+
+def test_a_verdict_follows_the_targets():
+    row = Row("work", None, "×", must=2, goal=4)
+    verdicts = [replace(row, value=value).verdict for value in (None, 1.9, 2, 4)]
+    assert verdicts == ["not measured", "missed", "met", "goal met"]
+    assert Row("time", 3, "ms", must=2, lower_is_better=True).verdict == "missed"
+
+
+def test_hil_bench_prints_one_json_object_with_a_figure_in_each_row():
+    chosen = ["design", "apply", "cores", "kernels", "bcus", "growth"]
+    result = CliRunner().invoke(app, ["bench", "--json", *(f"--only={each}" for each in chosen)])
+    assert result.exit_code == 0, result.output
+    rows = json.loads(result.stdout)["rows"]
+    assert {row["group"] for row in rows} == set(chosen)
+    assert all(row["value"] > 0 for row in rows)
+
+
+def test_hil_bench_prints_a_table():
+    result = CliRunner().invoke(app, ["bench", "--only", "apply"])
+    assert "matmul" in result.stdout
+
+
+def test_an_unknown_group_is_refused_with_the_known_ones():
+    result = CliRunner().invoke(app, ["bench", "--only", "speed"])
+    assert result.exit_code == 2
+    assert ", ".join(groups.GROUPS) in result.stderr
