@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 
 from radios.emulator.clock import Clock
 from radios.emulator.radio import EmulatedRadio
-from radios.emulator.session import Session
+from radios.emulator.session import KEEP_ALIVE_S, Session
 
 HOST = "127.0.0.1"  # IIOD has no authentication, so this is not a setting
 
@@ -47,7 +47,9 @@ class Server:
 
     def _accept(self) -> None:
         while True:
-            for key, _ in self._selector.select():
+            for session in list(self._sessions):
+                session.keep_alive()
+            for key, _ in self._selector.select(KEEP_ALIVE_S / 2):
                 if key.data is None:
                     return
                 listener, radio = key.data

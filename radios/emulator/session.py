@@ -2,6 +2,8 @@
 
 import errno
 import socket
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TypeVar
@@ -14,6 +16,7 @@ from radios.emulator.streams import Port, ReceiveStream, Stream, TransmitStream
 
 LONGEST_VALUE = 4096  # an attribute is one page of sysfs
 DMA_TIMEOUT_S = 2.0  # how long a stalled transfer takes to fail
+KEEP_ALIVE_S = 1.0
 HANDOVER_S = 0.2  # a client may reopen a buffer before the end of its old connection arrives
 
 Kind = TypeVar("Kind", bound=Stream)
@@ -28,6 +31,8 @@ class Session:
         self._input = connection.makefile("rb")
         self._clock = clock
         self._streams: dict[Port, Stream] = {}
+        self._sending = threading.Lock()
+        self._silent_since: float | None = None  # while the client waits for an answer
         self._handlers: dict[str, Callable[[Command], None]] = {
             "VERSION": lambda _: self._send(".".join(IIOD_VERSION).encode() + b"\n"),
             "PRINT": lambda _: self._send_text(radio.xml),
@@ -64,9 +69,22 @@ class Session:
         with suppress(OSError):
             self._connection.shutdown(socket.SHUT_RDWR)
 
+    def keep_alive(self) -> None:
+        """From any thread. libiio skips a blank line, and begins its time-out anew.
+
+        So a client waits for a slow emulator as long as it takes, and sees no false stall.
+        """
+        if self._sending.acquire(blocking=False):
+            if self._silent_since and time.monotonic() - self._silent_since > KEEP_ALIVE_S:
+                with suppress(OSError):
+                    self._connection.send(b"\n", getattr(socket, "MSG_DONTWAIT", 0))
+            self._sending.release()
+
     def _answer_one(self) -> None:
+        self._silent_since = None
         try:
             if command := parse_command(self._read_line()):
+                self._silent_since = time.monotonic()
                 if command.verb not in self._handlers:  # EXIT or QUIT
                     raise EOFError
                 self._handlers[command.verb](command)
@@ -190,7 +208,9 @@ class Session:
         return payload
 
     def _send(self, reply: bytes) -> None:
-        self._connection.sendall(reply)
+        with self._sending:
+            self._connection.sendall(reply)
+            self._silent_since = time.monotonic()
 
     def _send_code(self, code: int) -> None:
         self._send(b"%d\n" % code)

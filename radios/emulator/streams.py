@@ -22,7 +22,8 @@ DAC_SHIFT = 4  # the DAC takes the top 12 bits of 16
 
 # Wall time for which a virtual clock waits on a stream. One that has had a gap belongs to a
 # script that does one thing after another, and is hardly waited for until it runs steadily.
-PATIENCE_S = 2.0  # half of the backend's time-out
+PATIENCE_S = 2.0
+LONG_PATIENCE_S = 10.0  # for a deep queue, whose client is made for streaming
 SHORT_PATIENCE_S = 0.02
 STEADY_BLOCKS = 16
 
@@ -56,7 +57,9 @@ class Stream(ABC):
     def patience_s(self) -> float:
         if self.stalled or not self._blocks_since_gap:
             return 0.0
-        return PATIENCE_S if self._blocks_since_gap >= STEADY_BLOCKS else SHORT_PATIENCE_S
+        if self._blocks_since_gap < STEADY_BLOCKS:
+            return SHORT_PATIENCE_S
+        return PATIENCE_S if self.shallow else LONG_PATIENCE_S
 
     @property
     def has_room(self) -> bool:

@@ -8,8 +8,8 @@ import time
 import numpy as np
 import pytest
 
-from radios.air import Impairments
-from radios.emulator import streams
+from radios.air import Air, Impairments
+from radios.emulator import server, session, streams
 from tests.radios.emulator.rig import as_complex, find, noise, require_libiio, rig, script_radio
 
 iio, adi = require_libiio()
@@ -87,6 +87,17 @@ def test_a_script_that_only_transmits_does_not_deadlock():
         for _ in range(40):
             sender.tx(16 * SIGNAL[0])
         assert emulator.time_s * 1.92e6 >= 35 * 4096
+
+
+def test_a_client_waits_beyond_its_time_out_for_a_slow_emulator(monkeypatch):
+    for module in (session, server):
+        monkeypatch.setattr(module, "KEEP_ALIVE_S", 0.05)
+    with rig(1) as (emulator, _):
+        radio = script_radio(emulator.uris[1], "Pluto", rx_buffer_size=1024)
+        radio.ctx.set_timeout(1000)
+        advance = Air.advance
+        monkeypatch.setattr(Air, "advance", lambda *step: time.sleep(1.3) or advance(*step))
+        assert len(radio.rx()) == 1024
 
 
 def test_the_dac_ignores_the_lowest_four_bits():

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExce
 def uri():
     with pytest.MonkeyPatch.context() as patch, rig() as (emulator, _):
         patch.setattr(streams, "PATIENCE_S", 0.01)
+        patch.setattr(streams, "LONG_PATIENCE_S", 0.01)
         yield emulator.uris[0]
 
 
@@ -27,7 +28,7 @@ def talk(uri, request):
     with socket.create_connection((host, int(port)), timeout=10) as connection:
         connection.sendall(request)
         connection.shutdown(socket.SHUT_WR)
-        return connection.makefile("rb").read()
+        return connection.makefile("rb").read().lstrip(b"\n")  # blank lines keep a client waiting
 
 
 def test_the_emulator_listens_on_the_local_host(uri):
