@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from hil.errors import InputError
+from hil.mpi.launcher import load_mpi
 
 MPI_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")  # set by MPICH's and Open MPI's mpiexec
 
@@ -53,15 +54,11 @@ def _cores() -> int:
 
 @contextmanager
 def _mpi_ranks() -> Iterator[Workers | None]:
-    try:
-        from mpi4py import MPI
-        from mpi4py.futures import MPICommExecutor
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"mpiexec needs the mpi extra ({error}). Run: pip install 'ezf-hil[mpi]'"
-        ) from None
+    others = max(1, load_mpi().COMM_WORLD.size - 1)
+
+    from mpi4py.futures import MPICommExecutor
+
     with MPICommExecutor() as executor:
-        others = max(1, MPI.COMM_WORLD.size - 1)
         yield Workers(cast(Executor, executor), others) if executor else None
 
 
