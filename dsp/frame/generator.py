@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from dsp.frame.header import Header, encode_header
 from dsp.frame.layout import FrameLayout
-from dsp.frame.modulator import Words, antenna_rms, modulate_ofdm
+from dsp.frame.modulator import OfdmModulator, Words, antenna_rms
 from dsp.frame.sequences import known_phases, known_qpsk
-from dsp.modulation.qam import modulate
+from dsp.jit import kernel
+from dsp.modulation.qam import constellation
 
 # All antennas send the same preamble and header, each with a cyclic delay and a phase that is
 # new in every frame. So they add up neither to a beam nor to a lasting fade.
@@ -30,24 +31,30 @@ class FrameGenerator:
         self._radio_columns = [slice(a - edges[0], b - edges[0]) for a, b in pairwise(edges)]
         # The grid holds a mean power of 1 for each antenna. One scale serves the whole array,
         # since a scale for each BCU would destroy the nulls.
-        self._scale = antenna_rms(backoff_db) / np.sqrt(layout.subcarriers)
-        shape = (layout.fft_size, len(self._antennas), layout.sounding.stop)
+        self._ofdm = OfdmModulator(layout, antenna_rms(backoff_db) / np.sqrt(layout.subcarriers))
+        shape = (len(layout.used_subcarriers), len(self._antennas), layout.sounding.stop)
         self._grid = np.zeros(shape, np.complex64)
+        self._data_rows, self._tone_rows = np.split(self._grid, [len(layout.data_subcarriers)])
 
         delays = np.asarray(self._antennas) % DIVERSITY_DELAYS - (DIVERSITY_DELAYS - 1) / 2
         turns = np.outer(layout.data_frequencies, delays)
         self._diversity = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        self._tone_signs = layout.tone_signs.astype(np.complex64)
+        self._tone_codes = np.ones(shape[1:], np.complex64)
+        self._soundings = [self._sounding_factors(turn) for turn in range(layout.sounding_turns)]
 
-        self._stream_amplitude = np.float32(np.sqrt(layout.antennas / layout.streams))
-        shape = (
-            len(layout.data_subcarriers),
-            layout.streams,
-            layout.data.stop - layout.pilots.start,
-        )
+        stream_amplitude = np.float32(np.sqrt(layout.antennas / layout.streams))
+        self._points = constellation(layout.bits_per_symbol) * stream_amplitude
+        precoded = layout.data.stop - layout.pilots.start
+        shape = (len(layout.data_subcarriers), layout.streams, precoded)
         self._precoder_input = np.zeros(shape, np.complex64)
         pilots = layout.pilot_phases.T[:, :, None] * layout.pilot_codes
-        self._precoder_input[:, :, : pilots.shape[2]] = pilots * self._stream_amplitude
-        self.clipped_samples = 0
+        self._precoder_input[:, :, : pilots.shape[2]] = pilots * stream_amplitude
+        self._filler = known_qpsk((shape[0], precoded), "filler").T.copy()
+
+    @property
+    def clipped_samples(self) -> int:
+        return self._ofdm.clipped_samples
 
     def generate(
         self, header: Header, labels: NDArray[np.uint8] | None, precode: Precode | None
@@ -57,51 +64,75 @@ class FrameGenerator:
         Without a payload, a filler keeps the amplifiers and converters at their usual level.
         """
         layout = self._layout
-        broadcast = self._place_broadcast(header)
-        self._place_sounding(header.counter)
-        precoded = slice(layout.pilots.start, layout.data.stop)
+        broadcast = [layout.preamble_symbol[None]] * layout.preamble.stop
+        broadcast.append(encode_header(layout, header))
         if labels is None or precode is None:
-            shape = (len(layout.data_subcarriers), 1, precoded.stop - precoded.start)
-            self._grid[layout.data_subcarriers, :, precoded] = broadcast * known_qpsk(
-                shape, "filler"
-            )
+            broadcast.append(self._filler)
         else:
-            symbols = modulate(
-                np.ascontiguousarray(labels.transpose(2, 0, 1)), layout.bits_per_symbol
-            )
-            data = self._precoder_input[:, :, layout.data.start - layout.pilots.start :]
-            np.multiply(symbols, self._stream_amplitude, out=data)
-            self._grid[layout.data_subcarriers, :, precoded] = precode(self._precoder_input)
-        return [self._modulate(self._grid[:, columns]) for columns in self._radio_columns]
+            self._place_payload(labels, precode)
+        self._place_broadcast(np.concatenate(broadcast), header.counter)
+        self._place_sounding(header.counter)
+        return [self._ofdm.modulate(self._grid[:, columns]) for columns in self._radio_columns]
 
-    def _place_broadcast(self, header: Header) -> NDArray[np.complex64]:
-        """The preamble, the header and the tones, which every user hears without precoding.
-
-        Returns the weights that they are sent with, (data subcarriers, antennas, 1).
-        """
+    def _place_payload(self, labels: NDArray[np.uint8], precode: Precode) -> None:
         layout = self._layout
+        shape = (layout.streams, layout.data_symbols, len(layout.data_subcarriers))
+        if labels.shape != shape or labels.max() >= len(self._points):
+            raise ValueError(f"labels must have shape {shape} and be under {len(self._points)}")
+        _map_labels(np.require(labels, np.uint8, ["C", "W"]), self._points, self._precoder_input)
+        precoded = slice(layout.pilots.start, layout.data.stop)
+        self._data_rows[:, :, precoded] = precode(self._precoder_input)
+
+    def _place_broadcast(self, cells: NDArray[np.complex64], counter: int) -> None:
+        """What every user hears without precoding: the frame's first `cells`, and the tones."""
+        layout, own = self._layout, self._antennas
         shape = (layout.antennas, 1 + len(layout.tone_subcarriers))
-        phases = known_phases(shape, "broadcast", header.counter)[self._antennas]
-        weights = (self._diversity * phases[:, 0])[:, :, None]
-        preamble = layout.preamble_symbol[:, None, None]
-        self._grid[layout.data_subcarriers, :, layout.preamble] = weights * preamble
-        cells = encode_header(layout, header).T[:, None, :]
-        self._grid[layout.data_subcarriers, :, layout.header] = weights * cells
-        tones = phases[:, 1:].T[:, :, None] * layout.tone_signs.T[:, None, :]
-        self._grid[layout.tone_subcarriers] = tones
-        return weights
+        phases = known_phases(shape, "broadcast", counter)[own.start : own.stop]
+        _place(self._diversity, phases[:, :1].repeat(len(cells), axis=1), cells, self._data_rows, 0)
+        _place(phases[:, 1:].T.copy(), self._tone_codes, self._tone_signs, self._tone_rows, 0)
 
     def _place_sounding(self, counter: int) -> None:
-        layout, own = self._layout, self._antennas
-        sounded = layout.sounded_antennas(counter)
-        ports = np.flatnonzero((sounded >= own.start) & (sounded < own.stop))
-        section = self._grid[:, :, layout.sounding]
-        if len(ports) < len(own):
-            section[layout.data_subcarriers] = 0
-        cells = layout.data_subcarriers[:, None], sounded[ports] - own.start
-        section[cells] = layout.sounding_block.pilots(ports, counter)
+        layout = self._layout
+        amplitudes, codes = self._soundings[counter % layout.sounding_turns]
+        scrambler = layout.sounding_block.scrambler(counter)
+        _place(amplitudes, codes, scrambler, self._data_rows, layout.sounding.start)
 
-    def _modulate(self, grid: NDArray[np.complex64]) -> Words:
-        words = np.zeros((self._layout.frame_samples, grid.shape[1], 2), np.int16)
-        self.clipped_samples += modulate_ofdm(grid, self._layout.cyclic_prefix, self._scale, words)
-        return words
+    def _sounding_factors(self, turn: int) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
+        """Each antenna's amplitudes and code, which are zero if this is not its turn."""
+        block, own = self._layout.sounding_block, self._antennas
+        sounded = self._layout.sounded_antennas(turn)
+        ports = np.flatnonzero((sounded >= own.start) & (sounded < own.stop))
+        amplitudes = np.zeros((len(block.subcarriers), len(own)), np.complex64)
+        codes = np.zeros((len(own), block.symbols), np.complex64)
+        amplitudes[:, sounded[ports] - own.start] = block.amplitudes(ports)
+        codes[sounded[ports] - own.start] = block.codes[ports // block.combs]
+        return amplitudes, codes
+
+
+@kernel
+def _place(
+    weights: NDArray[np.complex64],
+    codes: NDArray[np.complex64],
+    cells: NDArray[np.complex64],
+    grid: NDArray[np.complex64],
+    first: int,
+) -> None:
+    """Antenna a sends weights[f, a]·codes[a, t]·cells[t, f] on subcarrier f, symbol first + t."""
+    for f in range(len(weights)):
+        for a in range(len(codes)):
+            weight, symbols = weights[f, a], grid[f, a, first:]
+            for t in range(len(cells)):
+                symbols[t] = weight * codes[a, t] * cells[t, f]
+
+
+@kernel
+def _map_labels(
+    labels: NDArray[np.uint8], points: NDArray[np.complex64], symbols: NDArray[np.complex64]
+) -> None:
+    """End each row of `symbols` (subcarriers, streams, symbols) with the points of its labels."""
+    streams, count, subcarriers = labels.shape
+    for f in range(subcarriers):
+        for stream in range(streams):
+            data = symbols[f, stream, -count:]
+            for t in range(count):
+                data[t] = points[labels[stream, t, f]]

@@ -10,8 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.frame.layout import HEADER_CELLS, FrameLayout
+from dsp.frame.layout import FrameLayout
 from dsp.frame.sequences import known_qpsk
+from dsp.jit import kernel
 
 EPOCHS = 8
 CHIPS = 128
@@ -35,20 +36,43 @@ def encode_header(layout: FrameLayout, header: Header) -> NDArray[np.complex64]:
     # Neighbouring chips belong to different bytes, so a fade takes a little from each.
     chips = np.ascontiguousarray(_code_words()[message].T).reshape(-1)
     scrambler = _scrambler(layout.header.stop - layout.header.start, len(layout.data_subcarriers))
-    return np.resize(chips.view(np.complex64), scrambler.shape) * scrambler * np.float32(0.5**0.5)
+    cells = chips.view(np.complex64) * np.float32(0.5**0.5)
+    return cells.take(np.arange(scrambler.size), mode="wrap").reshape(scrambler.shape) * scrambler
 
 
 def decode_header(cells: NDArray[np.complex64]) -> Header | None:
     """Decode `cells` (header symbols, data subcarriers), matched to the channel, or fail."""
-    descrambled = (cells * _scrambler(*cells.shape).conj()).reshape(-1)
-    repeats = np.zeros(-(-len(descrambled) // HEADER_CELLS) * HEADER_CELLS, np.complex64)
-    repeats[: len(descrambled)] = descrambled
-    chips = repeats.reshape(-1, HEADER_CELLS).sum(axis=0).view(np.float32).reshape(CHIPS, BYTES)
-    message = (_code_words() @ chips).argmax(axis=0).astype(np.uint8).tobytes()
+    descrambled = np.multiply(cells, _scrambler(*cells.shape).conj(), dtype=np.complex64)
+    chips, nearest = np.zeros((CHIPS, BYTES), np.float32), np.empty(BYTES, np.uint8)
+    _find_nearest_words(descrambled.ravel().view(np.float32), chips, nearest)
+    message = nearest.tobytes()
     if _checksum(message[:-2]) != message[-2:]:
         return None
     counter, payload_number, flags = (int.from_bytes(message[at : at + 2]) for at in (0, 2, 4))
     return Header(counter, payload_number, bool(flags >> 15), flags >> 12 & 7, flags & 0xFFF)
+
+
+@kernel
+def _find_nearest_words(
+    repeats: NDArray[np.float32], chips: NDArray[np.float32], message: NDArray[np.uint8]
+) -> None:
+    """Sum the `repeats` into `chips`, whose Hadamard transform correlates them with every word."""
+    for n in range(len(repeats)):
+        chips[n // BYTES % CHIPS, n % BYTES] += repeats[n]
+    bit = 1
+    while bit < CHIPS:
+        for chip in range(CHIPS):
+            if not chip & bit:
+                for byte in range(BYTES):
+                    one, other = chips[chip, byte], chips[chip + bit, byte]
+                    chips[chip, byte], chips[chip + bit, byte] = one + other, one - other
+        bit *= 2
+    for byte in range(BYTES):
+        row = 0
+        for other_row in range(CHIPS):
+            if abs(chips[other_row, byte]) > abs(chips[row, byte]):
+                row = other_row
+        message[byte] = row + CHIPS * (chips[row, byte] < 0)
 
 
 def _checksum(fields: bytes) -> bytes:

@@ -6,6 +6,7 @@ Tracking tones run from the preamble to the end of the sounding. The sounding co
 data, so that it is as fresh as can be and shows a radio that slipped during the frame.
 """
 
+import cmath
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,7 +40,7 @@ class FrameLayout:
     sounding_ports: int | None = None  # antennas sounded in one frame, in turns; None is all
     uplink_antennas: int = 0  # user antennas that send pilots at the end of the frame
 
-    @property
+    @cached_property
     def antennas(self) -> int:
         return sum(self.radio_antennas)
 
@@ -68,16 +69,25 @@ class FrameLayout:
         used = np.arange(-(self.subcarriers // 2), self.subcarriers // 2 + 1)
         return used[(used != 0) & ~np.isin(used, self.tone_subcarriers)]
 
-    @property
+    @cached_property
+    def used_subcarriers(self) -> NDArray[np.int64]:
+        """The data subcarriers, then the tones."""
+        return np.concatenate([self.data_subcarriers, self.tone_subcarriers])
+
+    @cached_property
     def data_frequencies(self) -> NDArray[np.float64]:
         """In cycles per sample."""
         return self.data_subcarriers / self.fft_size
 
     def mean_delay(self, responses: NDArray[np.complex64]) -> float:
         """Of `responses` (..., data subcarriers), in samples: the mean turn between neighbours."""
-        lower = np.flatnonzero(np.diff(self.data_subcarriers) == 1)
-        turn = np.vdot(responses[..., lower + 1], responses[..., lower])
-        return float(np.angle(turn)) * self.fft_size / (2 * np.pi)
+        rows = responses.reshape(-1, responses.shape[-1])
+        turn = np.vdot(rows[:, 1:], rows[:, :-1] * self._has_neighbour)
+        return cmath.phase(turn) * self.fft_size / (2 * np.pi)
+
+    @cached_property
+    def _has_neighbour(self) -> NDArray[np.complex64]:
+        return (np.diff(self.data_subcarriers) == 1).astype(np.complex64)
 
     # Time. Sections are slices of OFDM symbols.
 
@@ -114,7 +124,7 @@ class FrameLayout:
     def symbol_samples(self) -> int:
         return self.fft_size + self.cyclic_prefix
 
-    @property
+    @cached_property
     def frame_samples(self) -> int:
         return (self.uplink.stop + bool(self.uplink_antennas)) * self.symbol_samples
 
@@ -157,7 +167,7 @@ class FrameLayout:
     def uplink_block(self) -> PilotBlock:
         return self._pilot_block("uplink", self.uplink_antennas)
 
-    @property
+    @cached_property
     def sounding_turns(self) -> int:
         """The frames that it takes to sound every antenna."""
         always = self.radio_antennas[0]
@@ -171,7 +181,7 @@ class FrameLayout:
         always = self.radio_antennas[0]
         others = self.sounding_block.ports - always
         first = always + counter % self.sounding_turns * others
-        return np.r_[:always, first : min(first + others, self.antennas)]
+        return np.array([*range(always), *range(first, min(first + others, self.antennas))])
 
     def _pilot_block(self, name: str, ports: int) -> PilotBlock:
         subcarriers = tuple(self.data_subcarriers.tolist())

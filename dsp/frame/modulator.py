@@ -1,10 +1,11 @@
 """From subcarriers to converter words."""
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
+from dsp.frame.layout import FrameLayout
 from dsp.jit import kernel
+from dsp.lanes.fft import Fft
 
 FULL_SCALE = 2048  # of a 12-bit converter
 Words = NDArray[np.int16]  # (samples, antennas, 2): I, then Q
@@ -28,17 +29,24 @@ def from_words(words: Words) -> NDArray[np.complex64]:
     return signal
 
 
-def modulate_ofdm(
-    grid: NDArray[np.complex64], cyclic_prefix: int, scale: float, words: Words
-) -> int:
-    """Write `grid` (FFT bins, antennas, symbols) to the start of `words`, times `scale`.
+class OfdmModulator:
+    """Turns grids into frames of words, times `scale`, and counts the samples that it clips."""
 
-    Returns how many samples were clipped.
-    """
-    symbols = scipy.fft.ifft(grid.transpose(2, 0, 1), axis=1, norm="forward")
-    rows = symbols.view(np.float32).reshape(len(symbols), -1)
-    prefix = cyclic_prefix * grid.shape[1] * 2
-    return _quantize(rows, prefix, np.float32(scale), words.reshape(-1))
+    def __init__(self, layout: FrameLayout, scale: float) -> None:
+        self._layout = layout
+        self._scale = np.float32(scale)
+        self._fft = Fft(layout.fft_size, layout.used_subcarriers)
+        self.clipped_samples = 0
+
+    def modulate(self, grid: NDArray[np.complex64]) -> Words:
+        """`grid` is (used subcarriers, antennas, symbols). Silence fills the rest of the frame."""
+        layout, (_, antennas, symbols) = self._layout, grid.shape
+        words = np.empty((layout.frame_samples, antennas, 2), np.int16)
+        words[symbols * layout.symbol_samples :] = 0
+        rows = self._fft.synthesize(grid).reshape(symbols, -1).view(np.float32)
+        prefix = layout.cyclic_prefix * antennas * 2
+        self.clipped_samples += _quantize(rows, prefix, self._scale, words.reshape(-1))
+        return words
 
 
 @kernel

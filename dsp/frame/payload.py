@@ -10,5 +10,8 @@ from dsp.frame.sequences import known_bytes
 def payload_labels(layout: FrameLayout, payload_number: int, streams: range) -> NDArray[np.uint8]:
     """Return (streams, data symbols, data subcarriers): each cell's bits, as a QAM label."""
     shape = (layout.data_symbols, len(layout.data_subcarriers))
-    drawn = [known_bytes(shape, "payload", layout.seed, payload_number, one) for one in streams]
-    return np.stack(drawn) & np.uint8((1 << layout.bits_per_symbol) - 1)
+    labels = np.empty((len(streams), *shape), np.uint8)
+    for stream, row in zip(streams, labels, strict=True):
+        drawn = known_bytes(shape, "payload", layout.seed, payload_number, stream)
+        np.bitwise_and(drawn, (1 << layout.bits_per_symbol) - 1, out=row)
+    return labels

@@ -32,7 +32,7 @@ class PilotBlock:
         resolvable = int(len(self.subcarriers) / (PILOTS_PER_TAP * self.cyclic_prefix))
         return max(1, min(MOST_COMBS, resolvable, -(-self.ports // PORTS_PER_COMB)))
 
-    @property
+    @cached_property
     def symbols(self) -> int:
         return max(FEWEST_SYMBOLS, len(range(0, self.ports, self.combs)))
 
@@ -52,7 +52,10 @@ class PilotBlock:
 
     def pilots(self, ports: NDArray[np.int64], counter: int) -> NDArray[np.complex64]:
         """Return (subcarriers, ports, symbols), with a mean power of 1 for each port."""
-        code, comb = np.divmod(ports, self.combs)
-        on_comb = np.arange(len(self.subcarriers))[:, None] % self.combs == comb
-        amplitudes = self.port_phases[ports].T * on_comb * np.float32(np.sqrt(self.combs))
-        return amplitudes[:, :, None] * self.codes[code] * self.scrambler(counter).T[:, None, :]
+        amplitudes, codes = self.amplitudes(ports), self.codes[ports // self.combs]
+        return amplitudes[:, :, None] * codes * self.scrambler(counter).T[:, None, :]
+
+    def amplitudes(self, ports: NDArray[np.int64]) -> NDArray[np.complex64]:
+        """(subcarriers, ports): what a port's code is multiplied by, zero off its comb."""
+        on_comb = np.arange(len(self.subcarriers))[:, None] % self.combs == ports % self.combs
+        return self.port_phases[ports].T * on_comb * np.float32(np.sqrt(self.combs))

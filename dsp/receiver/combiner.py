@@ -1,14 +1,18 @@
 """From a user's antennas to its streams."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.frame.layout import FrameLayout
+from dsp.jit import kernel
+from dsp.receiver.equations import solve_positive
 
 NOISE_FLOOR = 1e-9  # of the received power, so that a silent antenna cannot divide by zero
 SERVED_SIGMAS = 6  # above noise alone; pilots at an SNR of -15 dB still pass
+TINY = float(np.finfo(np.float32).tiny)
 
 
 @dataclass(frozen=True)
@@ -29,26 +33,132 @@ def combine(
 
     Returns None if the user's own pilots are absent: the BCUs had no channel to serve it by.
     """
-    pilots = grid[:, layout.pilots]
-    length = pilots.shape[1]
-    despread = layout.pilot_codes.conj() @ pilots / np.float32(length)
-    unexplained = np.abs(pilots - layout.pilot_codes.T @ despread) ** 2
-    noise = unexplained.mean(axis=(1, 2)).astype(np.float64) * length / (length - layout.streams)
+    antennas, _, subcarriers = grid.shape
+    length = layout.pilot_codes.shape[1]
+    channels = np.zeros((antennas, layout.streams, subcarriers), np.complex64)
+    noise = np.empty(antennas)
+    unexplained = grid[:, layout.pilots].copy()
+    _despread(unexplained, layout.pilot_codes, layout.pilot_phases, channels, noise)
 
-    channels = (despread * layout.pilot_phases.conj()).transpose(2, 0, 1).astype(np.complex128)
-    noise += NOISE_FLOOR * np.vdot(channels, channels).real / channels.size + np.finfo(float).tiny
-    own = channels[:, :, streams.start : streams.stop]  # (subcarriers, antennas, streams)
-    over_noise = (np.abs(own) ** 2).mean(axis=(0, 2)) * length / noise
-    if (over_noise.mean() - 1) * np.sqrt(own.size) < SERVED_SIGMAS:
+    known = range(layout.streams) if reject_interference else streams
+    systems = np.zeros((subcarriers, antennas, antennas + len(streams)), np.complex128)
+    over_noise = length * _set_up(channels, known.start, known.stop, noise, streams.start, systems)
+    if (over_noise - 1) * math.sqrt(subcarriers * antennas * len(streams)) < SERVED_SIGMAS:
         return None
-    known = channels if reject_interference else own
-    covariance = known @ known.conj().swapaxes(1, 2) + np.diag(noise)
-    weights = np.linalg.solve(covariance, own).conj()
-    weights /= (weights * own).sum(axis=1, keepdims=True) + np.finfo(np.float32).tiny
+    weights = solve_positive(systems).transpose(2, 1, 0).copy()
 
-    factors = np.ascontiguousarray(weights.transpose(1, 2, 0), np.complex64)[:, :, None, :]
-    symbols = factors[0] * grid[0, layout.data]
-    for antenna in range(1, len(grid)):
-        symbols += factors[antenna] * grid[antenna, layout.data]
-    leakage = (np.abs(weights.swapaxes(1, 2) @ channels) ** 2).mean(axis=0)
+    factors = np.empty(weights.shape, np.complex64)
+    leakage = np.zeros((len(streams), layout.streams))
+    _scale_to_unit_gain(weights, channels, streams.start, factors, leakage)
+    symbols = np.zeros((len(streams), layout.data_symbols, subcarriers), np.complex64)
+    _weigh(factors, grid, layout.data.start, symbols)
     return Combined(symbols, leakage)
+
+
+# In the kernels, a and b are antennas, i is a stream, t a symbol and f a subcarrier.
+
+
+@kernel
+def _despread(
+    pilots: NDArray[np.complex64],
+    codes: NDArray[np.complex64],
+    phases: NDArray[np.complex64],
+    channels: NDArray[np.complex64],
+    noise: NDArray[np.float64],
+) -> None:
+    """Move what each code explains from `pilots` to `channels`. What is left gives the `noise`."""
+    antennas, length, subcarriers = pilots.shape
+    received = 0.0
+    for a in range(antennas):
+        for i in range(len(codes)):
+            g = channels[a, i]
+            for t in range(length):
+                chip = np.complex64(codes[i, t].conjugate() * (1 / length))
+                for f in range(subcarriers):
+                    g[f] += chip * pilots[a, t, f]
+            for t in range(length):
+                chip = codes[i, t]
+                for f in range(subcarriers):
+                    pilots[a, t, f] -= chip * g[f]
+            for f in range(subcarriers):
+                g[f] *= phases[i, f].conjugate()
+            received += _energy(g)
+        left = 0.0
+        for t in range(length):
+            left += _energy(pilots[a, t])
+        noise[a] = left / (subcarriers * (length - len(codes)))
+    for a in range(antennas):
+        noise[a] += NOISE_FLOOR * received / channels.size + TINY
+
+
+@kernel
+def _set_up(
+    g: NDArray[np.complex64],
+    first_known: int,
+    stop_known: int,
+    noise: NDArray[np.float64],
+    first_own: int,
+    systems: NDArray[np.complex128],
+) -> float:
+    """Write [Σ g_i g_iᴴ + N | g_l] for each subcarrier. Returns the mean of |g_l|² over noise."""
+    subcarriers, antennas, columns = systems.shape
+    own, over_noise = columns - antennas, 0.0
+    for a in range(antennas):
+        for b in range(antennas):
+            for i in range(first_known, stop_known):
+                for f in range(subcarriers):
+                    systems[f, a, b] += np.complex128(g[a, i, f]) * g[b, i, f].conjugate()
+        for f in range(subcarriers):
+            systems[f, a, a] += noise[a]
+        for i in range(own):
+            over_noise += _energy(g[a, first_own + i]) / noise[a]
+            for f in range(subcarriers):
+                systems[f, a, antennas + i] = g[a, first_own + i, f]
+    return over_noise / (subcarriers * antennas * own)
+
+
+@kernel
+def _scale_to_unit_gain(
+    w: NDArray[np.complex128],
+    g: NDArray[np.complex64],
+    first_own: int,
+    factors: NDArray[np.complex64],
+    leakage: NDArray[np.float64],
+) -> None:
+    """factors = w_l* / (w_lᴴ g_l), and the `leakage` is the mean of |w_lᴴ g_i / w_lᴴ g_l|²."""
+    own, antennas, subcarriers = w.shape
+    for stream in range(own):
+        for f in range(subcarriers):
+            gain = TINY
+            for a in range(antennas):
+                gain += (w[stream, a, f].conjugate() * g[a, first_own + stream, f]).real
+            for a in range(antennas):
+                factors[stream, a, f] = w[stream, a, f].conjugate() * (1 / gain)
+            for i in range(g.shape[1]):
+                heard = 0j
+                for a in range(antennas):
+                    heard += w[stream, a, f].conjugate() * g[a, i, f]
+                leakage[stream, i] += (heard.conjugate() * heard).real / (gain * gain * subcarriers)
+
+
+@kernel
+def _weigh(
+    factors: NDArray[np.complex64],
+    grid: NDArray[np.complex64],
+    first: int,
+    symbols: NDArray[np.complex64],
+) -> None:
+    for stream in range(len(symbols)):
+        for t in range(symbols.shape[1]):
+            for a in range(len(grid)):
+                cells = grid[a, first + t]
+                for f in range(len(cells)):
+                    symbols[stream, t, f] += factors[stream, a, f] * cells[f]
+
+
+@kernel
+def _energy(values: NDArray[np.complex64]) -> float:
+    total = 0.0
+    for n in range(len(values)):
+        total += values[n].real * values[n].real + values[n].imag * values[n].imag
+    return total

@@ -1,18 +1,19 @@
 """One frame of one radio: from samples to subcarriers, with every offset taken out."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dsp.frame.header import Header, decode_header
-from dsp.frame.layout import FrameLayout
+from dsp.frame.layout import PREAMBLE_SYMBOLS, FrameLayout
+from dsp.lanes.fft import Fft
 from dsp.receiver.estimation import delay_model
-from dsp.receiver.tracking import Track, phase_ramp, track_tones
+from dsp.receiver.tracking import Track, derotate, track_tones
 from dsp.sampling.buffer import StreamBuffer
-from dsp.sampling.mixer import oscillator
-from dsp.sampling.resampler import REACH, interpolate
+from dsp.sampling.mixer import mix
+from dsp.sampling.resampler import CHUNK, REACH, interpolate
 
 # Offsets that remain after a pass leak between subcarriers. Past -50 dB, go over it again.
 TOLERATED_OFFSET = 0.002  # subcarrier spacings
@@ -46,6 +47,8 @@ class Demodulator:
         self._phase_tracking = phase_tracking
         self._dc: NDArray[np.complex64] | float = 0.0
         self._dc_frames = 0
+        self._fft = Fft(layout.fft_size, layout.used_subcarriers)
+        self._unpreamble = layout.preamble_symbol.conj() / PREAMBLE_SYMBOLS
         self._delays = delay_model(
             tuple(layout.data_subcarriers.tolist()), layout.fft_size, layout.cyclic_prefix
         )
@@ -61,20 +64,16 @@ class Demodulator:
         for _ in range(2):
             dc = self._dc_with_guard(stream, timing)
             spectrum = self._transform(stream, timing, dc)
-            tones = spectrum[:, :, layout.tone_subcarriers] * layout.tone_signs
+            tones = spectrum[:, :, len(layout.data_subcarriers) :] * layout.tone_signs
             track = track_tones(tones, layout.tone_subcarriers)
             timing = self._corrected(timing, track)
             leftover = abs(track.turn_rad) + abs(track.slope_rad) * layout.subcarriers / 2
             if leftover / (2 * np.pi) < TOLERATED_OFFSET:
                 break
 
-        wander = track.wander_rad if self._phase_tracking else 0.0
-        grid = spectrum.take(layout.data_subcarriers, axis=2)
-        grid *= phase_ramp(
-            grid.shape[1], layout.data_subcarriers, track.turn_rad, track.slope_rad, wander
-        )
-        preamble = grid[:, layout.preamble].mean(axis=1) * layout.preamble_symbol.conj()
-        channel = self._delays.smooth(preamble).astype(np.complex64)
+        wander = track.wander_rad if self._phase_tracking else np.zeros_like(track.wander_rad)
+        grid = derotate(spectrum, layout.data_subcarriers, track.turn_rad, track.slope_rad, wander)
+        channel = self._delays.smooth(grid[:, layout.preamble].sum(axis=1) * self._unpreamble)
         header = decode_header((grid[:, layout.header] * channel.conj()[:, None]).sum(axis=0))
         if header is None:
             return None
@@ -88,26 +87,26 @@ class Demodulator:
         layout = self._layout
         silence = timing.start + layout.guard.start * layout.symbol_samples * timing.step
         guard = stream.window(int(silence) + layout.cyclic_prefix, self.end(timing))
-        return self._dc + (guard.mean(axis=1, keepdims=True) - self._dc) / (self._dc_frames + 1)
+        return self._dc + (guard.sum(axis=1) / guard.shape[1] - self._dc) / (self._dc_frames + 1)
 
     def _transform(
         self, stream: StreamBuffer, timing: Timing, dc: NDArray[np.complex64]
     ) -> NDArray[np.complex64]:
-        """Return (antennas, symbols, FFT bins), on the transmitter's clock and carrier."""
+        """Return (antennas, symbols, used subcarriers), on the transmitter's clock and carrier."""
         layout = self._layout
         count = layout.sounding.stop * layout.symbol_samples
-        first = int(np.floor(timing.start)) - REACH
-        samples = stream.window(first, first + int(count * timing.step) + 2 * REACH + 2) - dc
-        samples *= oscillator(samples.shape[1], -timing.frequency)
+        first = math.floor(timing.start) - REACH
+        samples = stream.window(first, first + int(count * timing.step) + 2 * REACH + CHUNK + 2)
+        samples = mix(samples, dc, -timing.frequency, gain=layout.fft_size**-0.5)
         samples = interpolate(samples, timing.start - first, timing.step, count)
         # The window opens in the middle of the prefix, which leaves room for early paths too.
         opening = layout.cyclic_prefix - layout.cyclic_prefix // 2
         symbols = samples.reshape(len(samples), -1, layout.symbol_samples)
-        return scipy.fft.fft(symbols[:, :, opening : opening + layout.fft_size], norm="ortho")
+        return self._fft.analyze(symbols[:, :, opening : opening + layout.fft_size])
 
     def _corrected(self, timing: Timing, track: Track) -> Timing:
         layout = self._layout
         cycles = 2 * np.pi * layout.symbol_samples
         step = timing.step * (1 - track.slope_rad * layout.fft_size / cycles)
-        step = float(np.clip(step, 1 - LARGEST_CLOCK_OFFSET, 1 + LARGEST_CLOCK_OFFSET))
+        step = min(max(step, 1 - LARGEST_CLOCK_OFFSET), 1 + LARGEST_CLOCK_OFFSET)
         return Timing(timing.start, timing.frequency + track.turn_rad / cycles / step, step)

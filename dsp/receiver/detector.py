@@ -36,6 +36,7 @@ class PreambleDetector:
         self._template = scipy.fft.fft(np.concatenate([body[-layout.cyclic_prefix :], body])).conj()
         reach = min(int(max_frequency * period) + 1, (period - 1) // 2)
         self._shifts = np.arange(-reach, reach + 1)
+        self._shifted_bins = (np.arange(period) + self._shifts[:, None]) % period
 
     def detect(self, samples: NDArray[np.complex64]) -> list[Detection]:
         """Find the preambles that start in `samples` (antennas, n), less `margin` at each end."""
@@ -72,7 +73,7 @@ class PreambleDetector:
             repeats * period, -fraction
         )
         spectrum = scipy.fft.fft(inner.reshape(-1, repeats, period).sum(axis=1))
-        shifted = spectrum[:, (np.arange(period) + self._shifts[:, None]) % period]
+        shifted = spectrum.take(self._shifted_bins, axis=1)
         profiles = (np.abs(scipy.fft.ifft(shifted * self._template)) ** 2).sum(axis=0)
 
         wrapped = np.concatenate([profiles, profiles[:, : self._spread]], axis=1)

@@ -1,15 +1,17 @@
 """Channel estimates from pilots, smoothed by knowing that all paths lie in the cyclic prefix."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.frame.pilot_block import PilotBlock
+from dsp.receiver.equations import solve_positive
 
 BASIS_TOLERANCE = 1e-4  # a path inside the prefix leaves less than -80 dB outside the basis
 PROFILE_FLOOR = 0.01  # of the noise: a tap that seems empty may still hold this much
+TINY = float(np.finfo(np.float32).tiny)
 
 
 @dataclass(frozen=True)
@@ -28,19 +30,26 @@ class DelayModel:
 
     paths: NDArray[np.complex128]  # (taps, subcarriers), for delays from 0 to the prefix
     overlaps: NDArray[np.complex128]  # (taps, taps): paths @ pathsᴴ
-    basis: NDArray[np.complex128]  # (dimensions, subcarriers), orthonormal, with the same span
+    # paths = coordinates @ basis. The first `rank` rows of the basis span them all but for a trace.
+    coordinates: NDArray[np.complex128]  # (taps, dimensions)
+    basis: NDArray[np.complex128]  # (dimensions, subcarriers), orthonormal
+    rank: int
 
-    def smooth(self, responses: NDArray[np.complex64]) -> NDArray[np.complex128]:
-        return responses @ self.basis.conj().T @ self.basis
+    def smooth(self, responses: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        return (responses.conj() @ self._span.T).conj() @ self._span
+
+    @cached_property
+    def _span(self) -> NDArray[np.complex64]:
+        return self.basis[: self.rank].astype(np.complex64)
 
 
 @cache
 def delay_model(subcarriers: tuple[int, ...], fft_size: int, cyclic_prefix: int) -> DelayModel:
     paths = np.exp(-2j * np.pi * np.outer(np.arange(cyclic_prefix + 1), subcarriers) / fft_size)
-    _, strengths, basis = np.linalg.svd(paths, full_matrices=False)
+    directions, strengths, basis = np.linalg.svd(paths, full_matrices=False)
     # One dimension is always left over, to measure the noise in.
-    rank = min(np.count_nonzero(strengths > BASIS_TOLERANCE * strengths[0]), len(subcarriers) - 1)
-    return DelayModel(paths, paths @ paths.conj().T, basis[:rank])
+    rank = min(int((strengths > BASIS_TOLERANCE * strengths[0]).sum()), len(subcarriers) - 1)
+    return DelayModel(paths, paths @ paths.conj().T, directions * strengths, basis, rank)
 
 
 def estimate_channel(block: PilotBlock, cells: NDArray[np.complex64], counter: int) -> Sounding:
@@ -49,47 +58,68 @@ def estimate_channel(block: PilotBlock, cells: NDArray[np.complex64], counter: i
     Each port's pilots are fitted by a Wiener filter, whose delay profile and noise power are
     measured on all ports together. Delays in the result count from the middle of the prefix.
     """
-    combs = block.combs
+    combs, antennas = _combs(block), len(cells)
     despread = block.codes.conj() @ (cells * block.scrambler(counter).conj())
-    gain = block.symbols * np.sqrt(combs)
-    models, observed = [], []
-    for comb in range(combs):
-        phases = block.port_phases[comb::combs, comb::combs]
-        models.append(
-            delay_model(block.subcarriers[comb::combs], block.fft_size, block.cyclic_prefix)
-        )
-        observed.append(despread[:, : len(phases), comb::combs] * phases.conj() / gain)
-    noise, significance = _measure_noise(models, observed, block.ports)
+    # From here on, each comb has a row for every antenna and port.
+    observed = [comb.observe(despread) for comb in combs]
+    projected = [rows @ comb.to_basis for comb, rows in zip(combs, observed, strict=True)]
+    noise, significance = _measure_noise(combs, observed, projected, block.ports)
 
-    matched = [
-        values @ model.paths.conj().T for model, values in zip(models, observed, strict=True)
-    ]
-    pilots = len(block.subcarriers) / combs
-    profile = np.mean([(np.abs(taps) ** 2).mean(axis=(0, 1)) for taps in matched], axis=0)
+    matched = [comb.to_taps @ rows.T for comb, rows in zip(combs, projected, strict=True)]
+    pilots = len(block.subcarriers) / len(combs)
+    profile = sum(np.vecdot(taps, taps).real / (taps.shape[1] * len(combs)) for taps in matched)
     profile = np.maximum(profile / pilots**2 - noise / pilots, PROFILE_FLOOR * noise / pilots)
 
-    whole = delay_model(block.subcarriers, block.fft_size, block.cyclic_prefix)
-    centred = (whole.paths * whole.paths[block.cyclic_prefix // 2].conj()).astype(np.complex64)
-    channel = np.empty((len(cells), block.ports, len(block.subcarriers)), np.complex64)
-    for comb, model in enumerate(models):
-        taps = matched[comb] @ np.linalg.inv(model.overlaps + np.diag(noise / profile))
-        channel[:, comb::combs] = taps.astype(np.complex64) @ centred
-    error_power = noise * len(models[0].basis) / pilots
-    return Sounding(channel, noise * block.symbols * combs, error_power, significance)
+    channel = np.empty((antennas, block.ports, len(block.subcarriers)), np.complex64)
+    for comb, taps in zip(combs, matched, strict=True):
+        system = np.concatenate([comb.overlaps, taps], axis=1)
+        system.ravel()[:: system.shape[1] + 1] += noise / profile
+        responses = solve_positive(system[None])[0].T.astype(np.complex64) @ comb.to_subcarriers
+        channel[:, comb.members] = responses.reshape(antennas, -1, channel.shape[2])
+    error_power = noise * combs[0].rank / pilots
+    return Sounding(channel, noise * block.symbols * len(combs), error_power, significance)
+
+
+class _Comb:
+    """The matrices that lead from one comb's pilots to its ports' channels."""
+
+    def __init__(self, block: PilotBlock, index: int) -> None:
+        self.members = slice(index, None, block.combs)  # both its ports and its subcarriers
+        gain = block.symbols * np.sqrt(block.combs)
+        self._unphase = block.port_phases[self.members, self.members].conj() / gain
+        model = delay_model(block.subcarriers[self.members], block.fft_size, block.cyclic_prefix)
+        self.rank, self.overlaps = model.rank, model.overlaps.conj()
+        self.to_basis, self.to_taps = model.basis.conj().T, model.coordinates.conj()
+        paths = delay_model(block.subcarriers, block.fft_size, block.cyclic_prefix).paths
+        self.to_subcarriers = (paths * paths[block.cyclic_prefix // 2].conj()).astype(np.complex64)
+
+    def observe(self, despread: NDArray[np.complex64]) -> NDArray[np.complex128]:
+        """From (antennas, codes, all subcarriers) to (antennas · its ports, its subcarriers)."""
+        ports, subcarriers = self._unphase.shape
+        return (despread[:, :ports, self.members] * self._unphase).reshape(-1, subcarriers)
+
+
+@cache
+def _combs(block: PilotBlock) -> list[_Comb]:
+    return [_Comb(block, index) for index in range(block.combs)]
 
 
 def _measure_noise(
-    models: list[DelayModel], observed: list[NDArray[np.complex128]], ports: int
+    combs: list[_Comb],
+    observed: list[NDArray[np.complex128]],
+    projected: list[NDArray[np.complex128]],
+    ports: int,
 ) -> tuple[float, NDArray[np.float64]]:
     """Split each port's energy into what paths can explain and the rest, which is noise."""
-    explained, dimensions = np.empty((2, ports))
+    explained, dimensions = np.empty(ports), np.empty(ports)
     total = cells = 0.0
-    for comb, (model, values) in enumerate(zip(models, observed, strict=True)):
-        energy = np.abs(values @ model.basis.conj().T) ** 2
-        explained[comb :: len(models)] = energy.sum(axis=(0, 2))
-        dimensions[comb :: len(models)] = len(values) * len(model.basis)
+    for comb, values, coordinates in zip(combs, observed, projected, strict=True):
+        spanned = coordinates[:, : comb.rank]
+        energy = np.vecdot(spanned, spanned).real.reshape(-1, len(explained[comb.members]))
+        explained[comb.members] = energy.sum(axis=0)
+        dimensions[comb.members] = len(energy) * comb.rank
         total += np.vdot(values, values).real
         cells += values.size
     noise = (total - explained.sum()) / (cells - dimensions.sum())
-    noise = max(noise, 1e-10 * total / cells, float(np.finfo(np.float32).tiny))
+    noise = max(noise, 1e-10 * total / cells, TINY)
     return float(noise), (explained / noise - dimensions) / np.sqrt(dimensions)

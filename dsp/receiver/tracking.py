@@ -1,16 +1,20 @@
 """What the tracking tones show: carrier and sampling offset, phase noise, and damage."""
 
+import math
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
+
+from dsp.jit import kernel
 
 LAG_GROWTH = 3  # each lag must be known to within half a turn from the one before
 WINDOW = 8  # symbols judged together for damage
 DAMAGE_SHARE = 0.1  # of the tones' power; a slip of one radio in four changes more than this
 NOISE_ALLOWANCE = 3.5  # noise in the worst window over that in the best stays below this
 COLLAPSE_SIGMAS = 6
+TINY = float(np.finfo(np.float32).tiny)  # keeps silence from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -25,77 +29,181 @@ class Track:
 
 def track_tones(tones: NDArray[np.complex64], subcarriers: NDArray[np.int64]) -> Track:
     """Follow `tones` (antennas, symbols, tones), which would be constant on ideal radios."""
+    symbols = tones.shape[1]
     turn, slope = _fit_offsets(tones, subcarriers)
-    steady = tones * phase_ramp(tones.shape[1], subcarriers, turn, slope, 0.0)
-    mean = steady.mean(axis=1, keepdims=True)
-    power = float((np.abs(mean) ** 2).sum()) + np.finfo(np.float32).tiny
-    likeness = np.vecdot(mean, steady).sum(axis=0) / power  # (symbols,), 1 if nothing changed
+    steady = derotate(tones, subcarriers, turn, slope, np.zeros(symbols))
+    likeness, energy = np.zeros(symbols, np.complex128), np.zeros(symbols)
+    steps = np.zeros(symbols - 1)
+    power = _compare_with_mean(steady, likeness, energy, steps)
 
-    # Noise per symbol, summed over the tones, from the frame's quietest stretch.
-    steps = (np.abs(np.diff(steady, axis=1)) ** 2).sum(axis=(0, 2)) / 2
-    quietest = _windows(steps).min()
-    phase_variance = float(np.median(steps)) / mean.size / (2 * power)
-    wander = _denoise(np.angle(likeness), phase_variance)
-
-    residual = (np.abs(steady - mean * np.exp(1j * wander)[:, None]) ** 2).sum(axis=(0, 2))
-    changed = _windows(residual).max() > NOISE_ALLOWANCE * quietest + DAMAGE_SHARE * power
-    doubt = COLLAPSE_SIGMAS * np.sqrt(phase_variance / WINDOW)
-    collapsed = _windows(likeness.real).min() < min(0.5, 1 - doubt)
-    return Track(turn, slope, wander, not (changed or collapsed))
+    phase_variance = median(steps.tolist()) / (len(tones) * len(subcarriers)) / (2 * power)
+    wander = _denoise(np.arctan2(likeness.imag, likeness.real), phase_variance)
+    intact = _is_intact(likeness, energy, steps, wander, power, phase_variance)
+    return Track(turn, slope, wander, intact)
 
 
-def phase_ramp(
-    symbols: int,
+@kernel
+def derotate(
+    cells: NDArray[np.complex64],
     subcarriers: NDArray[np.int64],
     turn_rad: float,
     slope_rad: float,
-    wander_rad: float | NDArray[np.float64],
+    wander_rad: NDArray[np.float64],
 ) -> NDArray[np.complex64]:
-    """Return (symbols, subcarriers): the factors that undo a `Track`."""
-    time = np.arange(symbols) - (symbols - 1) / 2
-    angle = np.outer(-time.astype(np.float32), (slope_rad * subcarriers).astype(np.float32))
-    angle -= (time * turn_rad + wander_rad).astype(np.float32)[:, None]
-    ramp = np.empty(angle.shape, np.complex64)
-    ramp.real, ramp.imag = np.cos(angle), np.sin(angle)
-    return ramp
+    """Undo a `Track` on `subcarriers`, the first columns of `cells` (antennas, symbols, any)."""
+    antennas, symbols, count = len(cells), cells.shape[1], len(subcarriers)
+    steady, ramp = np.empty((antennas, symbols, count), np.complex64), np.empty(count, np.complex64)
+    phasors, strides = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    for k in range(count):
+        rate = turn_rad + slope_rad * subcarriers[k]
+        phasors[k], strides[k] = _phasor(rate * (symbols - 1) / 2), _phasor(-rate)
+    for t in range(symbols):
+        unwander = _phasor(-wander_rad[t])
+        for k in range(count):
+            ramp[k] = phasors[k] * unwander
+            phasors[k] *= strides[k]
+        for a in range(antennas):
+            for k in range(count):
+                steady[a, t, k] = cells[a, t, k] * ramp[k]
+    return steady
 
 
+@kernel
+def _phasor(angle_rad: float) -> complex:
+    return complex(math.cos(angle_rad), math.sin(angle_rad))
+
+
+@kernel
 def _fit_offsets(
     tones: NDArray[np.complex64], subcarriers: NDArray[np.int64]
 ) -> tuple[float, float]:
     """Compare symbols ever further apart, each time refining what the last lag gave."""
-    longest = tones.shape[1] * 2 // 3  # the lag with the least error
-    series = np.ascontiguousarray(tones.transpose(2, 0, 1))
+    antennas, symbols, count = tones.shape
+    longest = symbols * 2 // 3  # the lag with the least error
+    products = np.empty(count, np.complex128)
     turn = slope = 0.0
     lag = 1
     while True:
-        products = np.vecdot(series[..., :-lag], series[..., lag:]).sum(axis=1)
-        products = products * np.exp(-1j * lag * (turn + slope * subcarriers))
-        weights = np.abs(products) + np.finfo(np.float32).tiny
-        weights /= weights.sum()
-        common = np.angle(products.sum())
-        angles = np.angle(products * np.exp(-1j * common))
-        centre = weights @ subcarriers
-        offsets = subcarriers - centre
-        tilt = (weights * offsets) @ angles / (weights @ offsets**2 + 1e-9)
-        turn += (common + weights @ angles - tilt * centre) / lag
+        total = 0j
+        for k in range(count):
+            product = 0j
+            for a in range(antennas):
+                for t in range(symbols - lag):
+                    product += tones[a, t, k].conjugate() * tones[a, t + lag, k]
+            products[k] = product * _phasor(-lag * (turn + slope * subcarriers[k]))
+            total += products[k]
+        common = math.atan2(total.imag, total.real)
+
+        # A weighted straight line through the angles y that remain, over the subcarriers x.
+        weights = x = y = xx = xy = 0.0
+        for k in range(count):
+            rest = products[k] * _phasor(-common)
+            weight, angle = abs(rest) + TINY, math.atan2(rest.imag, rest.real)
+            weights += weight
+            x, xx = x + weight * subcarriers[k], xx + weight * subcarriers[k] * subcarriers[k]
+            y, xy = y + weight * angle, xy + weight * subcarriers[k] * angle
+        x, y, xx, xy = x / weights, y / weights, xx / weights, xy / weights
+        tilt = (xy - x * y) / (xx - x * x + 1e-9)
+        turn += (common + y - tilt * x) / lag
         slope += tilt / lag
         if lag == longest:
-            return float(turn), float(slope)
+            return turn, slope
         lag = min(lag * LAG_GROWTH, longest)
 
 
-def _denoise(phases: NDArray[np.floating], variance: float) -> NDArray[np.float64]:
-    """A Wiener filter by octaves: phase noise is followed only where it stands above the noise."""
-    spectrum = scipy.fft.dct(phases.astype(np.float64), norm="ortho")
+@kernel
+def _compare_with_mean(
+    steady: NDArray[np.complex64],
+    likeness: NDArray[np.complex128],
+    energy: NDArray[np.float64],
+    steps: NDArray[np.float64],
+) -> float:
+    """Return the power |m|² of the tones' mean m, and fill in three sums for each symbol x[t].
+
+    The likeness mᴴx[t] / |m|² is 1 if nothing changed, the energy is |x[t]|², and the step
+    |x[t + 1] − x[t]|² / 2 measures the noise.
+    """
+    antennas, symbols, count = steady.shape
+    power = TINY
+    for a in range(antennas):
+        for k in range(count):
+            x, mean = steady[a, :, k], 0j
+            for t in range(symbols):
+                mean += x[t]
+            mean *= 1 / symbols
+            power += (mean.conjugate() * mean).real
+            for t in range(symbols):
+                likeness[t] += mean.conjugate() * x[t]
+                energy[t] += (x[t].conjugate() * x[t]).real
+            for t in range(symbols - 1):
+                step = x[t + 1] - x[t]
+                steps[t] += (step.conjugate() * step).real / 2
+    for t in range(symbols):
+        likeness[t] *= 1 / power
+    return power
+
+
+@kernel
+def _denoise(phases: NDArray[np.float64], variance: float) -> NDArray[np.float64]:
+    """A Wiener filter by octaves: phase noise is followed only where it stands above the noise.
+
+    The waves of the cosine transform follow from cos (k+1)θ = 2 cos θ cos kθ − cos (k−1)θ.
+    """
+    count = len(phases)
+    cosine, wave, last = np.empty(count), np.empty(count), np.empty(count)
+    octave, result = np.empty(count), np.empty(count)
+    for t in range(count):
+        cosine[t] = last[t] = math.cos(math.pi * (t + 0.5) / count)
+        wave[t], octave[t], result[t] = 1, 0, 0
     first, stop = 0, 4
-    while first < len(spectrum):
-        octave = spectrum[first:stop]
-        power = octave @ octave / len(octave)
-        octave *= 1 - variance / power if power > variance else 0
+    while first < count:
+        power, stop = 0.0, min(stop, count)
+        for k in range(first, stop):
+            overlap, norm = 0.0, count / 2 if k else count
+            for t in range(count):
+                overlap += phases[t] * wave[t]
+            power += overlap * overlap / norm / (stop - first)
+            for t in range(count):
+                octave[t] += overlap / norm * wave[t]
+                wave[t], last[t] = 2 * cosine[t] * wave[t] - last[t], wave[t]
+        gain = 1 - variance / power if power > variance else 0.0
+        for t in range(count):
+            result[t] += gain * octave[t]
+            octave[t] = 0
         first, stop = stop, 2 * stop
-    return scipy.fft.idct(spectrum, norm="ortho")
+    return result
 
 
-def _windows(values: NDArray[np.floating]) -> NDArray[np.float64]:
-    return np.convolve(values, np.full(WINDOW, 1 / WINDOW), "valid")
+@kernel
+def _is_intact(
+    likeness: NDArray[np.complex128],
+    energy: NDArray[np.float64],
+    steps: NDArray[np.float64],
+    wander: NDArray[np.float64],
+    power: float,
+    phase_variance: float,
+) -> bool:
+    """Whether in every window the tones are what their mean, the wander and the noise explain."""
+    residual = np.empty(len(energy))  # |x[t] − m·exp(j·wander[t])|²
+    for t in range(len(energy)):
+        residual[t] = energy[t] + power * (1 - 2 * (likeness[t] * _phasor(-wander[t])).real)
+    quietest = math.inf
+    for first in range(len(steps) - WINDOW + 1):
+        quietest = min(quietest, _window_mean(steps, first))
+    allowed = NOISE_ALLOWANCE * quietest + DAMAGE_SHARE * power
+    collapsed = min(0.5, 1 - COLLAPSE_SIGMAS * math.sqrt(phase_variance / WINDOW))
+    for first in range(len(energy) - WINDOW + 1):
+        if _window_mean(residual, first) > allowed:
+            return False
+        if _window_mean(likeness, first) < collapsed:
+            return False
+    return True
+
+
+@kernel
+def _window_mean(values: NDArray[np.inexact], first: int) -> float:
+    """Of the real parts."""
+    total = 0.0
+    for t in range(first, first + WINDOW):
+        total += values[t].real
+    return total / WINDOW

@@ -7,6 +7,7 @@ from dsp.jit import kernel
 
 # An oscillator is one exact phasor for each chunk, times a ramp that all chunks share.
 CHUNK = 32
+MIXER_CHUNK = 256  # longer, since a mixer follows no phase noise
 
 
 def oscillator(
@@ -21,6 +22,36 @@ def oscillator(
     tone = np.empty((chunks, CHUNK), np.complex64)
     _fill(phases, 2 * np.pi * frequency, tone)
     return tone.reshape(-1)[:samples]
+
+
+def mix(
+    samples: NDArray[np.complex64], dc: NDArray[np.complex64], frequency: float, gain: float
+) -> NDArray[np.complex64]:
+    """Return gain·(x − dc)·exp(j2π·frequency·n), for `samples` (antennas, n), each with a `dc`."""
+    mixed = np.empty(samples.shape, np.complex64)
+    for source, offset, target in zip(samples, dc, mixed, strict=True):
+        _mix(source, offset, 2 * np.pi * frequency, gain, target)
+    return mixed
+
+
+@kernel
+def _mix(
+    source: NDArray[np.complex64],
+    dc: np.complex64,
+    step_rad: float,
+    gain: float,
+    target: NDArray[np.complex64],
+) -> None:
+    ramp = np.empty(MIXER_CHUNK, np.complex64)
+    step, chunk_step, phasor = complex(np.cos(step_rad), np.sin(step_rad)), 1 + 0j, complex(gain)
+    for n in range(MIXER_CHUNK):
+        ramp[n] = chunk_step
+        chunk_step *= step
+    for first in range(0, len(source), MIXER_CHUNK):
+        inputs, outputs, start = source[first:], target[first:], np.complex64(phasor)
+        for n in range(min(MIXER_CHUNK, len(inputs))):
+            outputs[n] = (inputs[n] - dc) * (start * ramp[n])
+        phasor *= chunk_step
 
 
 @kernel

@@ -5,7 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.jit import kernel
+from dsp.lanes.runs import load_run, store_run
+from dsp.lanes.vectors import fma
+from dsp.lanes.views import View, lane_count, lane_kernel, zero
 from dsp.sampling.buffer import StreamBuffer
 
 TAPS = 32  # with the window below, errors stay under -60 dB up to 7/8 of the band
@@ -26,9 +28,12 @@ def interpolate(
     """
     if position < REACH - 1 or position + (count - 1) * step + REACH > samples.shape[1] + 1:
         raise ValueError(f"interpolation needs {REACH} samples beyond both ends")
+    # The last chunk reads as far as a whole one, for outputs that it then drops.
+    if position + (count - 1) * step + -count % CHUNK + REACH > samples.shape[1]:
+        samples = np.concatenate([samples, np.zeros((len(samples), CHUNK), np.complex64)], axis=1)
     result = np.empty((len(samples), count), np.complex64)
-    for source, target in zip(samples, result, strict=True):
-        _filter(source.view(np.float32), position, step, _filter_bank(), target.view(np.float32))
+    source, target = View(samples.view(np.float32)), View(result.view(np.float32))
+    _filter(source, float(position), float(step), _filter_bank(), target)
     return result
 
 
@@ -75,26 +80,33 @@ def _filter_bank() -> NDArray[np.float32]:
     return (np.sinc(distance) * window).astype(np.float32)
 
 
-@kernel
+@lane_kernel
 def _filter(
-    source: NDArray[np.float32],
-    position: float,
-    step: float,
-    bank: NDArray[np.float32],
-    target: NDArray[np.float32],
+    source: View, position: float, step: float, bank: NDArray[np.float32], target: View
 ) -> None:
     """`source` and `target` hold I and Q interleaved, and real taps treat both alike."""
-    count = len(target) // 2
-    for first in range(0, count, CHUNK):
-        length = min(CHUNK, count - first)
-        middle = (length - 1) / 2
-        start = position + (first + middle) * step - middle
-        whole = int(start)
-        taps = bank[int((start - whole) * PHASES + 0.5)]
-        inputs = source[2 * (whole - (TAPS // 2 - 1)) :]
-        outputs = target[2 * first :]
-        for n in range(2 * length):
-            total = np.float32(0)
-            for tap in range(TAPS):
-                total += taps[tap] * inputs[n + 2 * tap]
-            outputs[n] = total
+    width, count = lane_count(source), target.shape[1] // 2
+    for antenna in range(target.shape[0]):
+        x, y = source[antenna], target[antenna]
+        for first in range(0, count, CHUNK):
+            length = min(CHUNK, count - first)
+            middle = (length - 1) / 2
+            start = position + (first + middle) * step - middle
+            whole = int(start)
+            phase = int((start - whole) * PHASES + 0.5)
+            lead, stop = 2 * (whole - (TAPS // 2 - 1) - first), 2 * (first + length)
+            for n0 in range(2 * first, stop, 4 * width):
+                n1, n2, n3 = n0 + width, n0 + 2 * width, n0 + 3 * width
+                y0 = y1 = y2 = y3 = zero(x)
+                # Taps that lie a vector apart read the same inputs, for neighbouring outputs.
+                for nearest in range(width // 2):
+                    n = n0 + lead + 2 * nearest
+                    x1, x2 = load_run(x, n, width), load_run(x, n + width, width)
+                    x3 = load_run(x, n + 2 * width, width)
+                    for apart in range(2 * TAPS // width):
+                        x0, x1, x2, x3 = x1, x2, x3, load_run(x, n + (apart + 3) * width, width)
+                        tap = bank[phase, nearest + apart * width // 2]
+                        y0, y1 = fma(tap, x0, y0), fma(tap, x1, y1)
+                        y2, y3 = fma(tap, x2, y2), fma(tap, x3, y3)
+                for n, total in ((n0, y0), (n1, y1), (n2, y2), (n3, y3)):
+                    store_run(y, n, stop - n, total)

@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 
 from dsp.frame.layout import COUNTER_PERIOD, FrameLayout
 from dsp.frame.payload import payload_labels
+from dsp.jit import kernel
 from dsp.metrics.errors import ErrorTally
 from dsp.metrics.spectrum import Spectrum
-from dsp.modulation.qam import count_bit_errors, demodulate, modulate
+from dsp.modulation.qam import constellation, demodulate
 from dsp.receiver.user import UserFrame
 
 CONSTELLATION_POINTS = 2048  # kept for each stream
@@ -23,6 +24,7 @@ class UserScore:
         self.user = user
         own = layout.streams_per_user
         self._streams = range(user * own, (user + 1) * own)
+        self._points = constellation(layout.bits_per_symbol)
         self.tally = ErrorTally()
         self.stream_errors = np.zeros(own, np.int64)
         self.timeline = Timeline(own)
@@ -42,9 +44,9 @@ class UserScore:
             return
         layout, symbols = self.layout, frame.payload.symbols
         sent = payload_labels(layout, frame.header.payload_number, self._streams)
-        errors = count_bit_errors(sent, demodulate(symbols, layout.bits_per_symbol), axis=(1, 2))
-        miss = symbols - modulate(sent, layout.bits_per_symbol)
-        error_power = (miss.real**2 + miss.imag**2).mean(axis=1)
+        errors, error_power = np.zeros(len(sent), np.int64), np.zeros(self._error_power.shape)
+        decided = demodulate(symbols, layout.bits_per_symbol)
+        _compare(symbols, decided, sent, self._points, errors, error_power)
 
         number = frame.header.payload_number
         if self.last_number is not None:
@@ -69,9 +71,34 @@ class UserScore:
         return self._leakage / max(1, self.frames)
 
 
+@kernel
+def _compare(
+    symbols: NDArray[np.complex64],
+    decided: NDArray[np.uint8],
+    sent: NDArray[np.uint8],
+    points: NDArray[np.complex64],
+    bit_errors: NDArray[np.int64],
+    error_power: NDArray[np.float64],
+) -> None:
+    """Add each stream's wrong bits, and the mean of |symbol − sent point|² on each subcarrier."""
+    streams, count, subcarriers = symbols.shape
+    for stream in range(streams):
+        wrong = 0
+        for t in range(count):
+            for f in range(subcarriers):
+                difference = decided[stream, t, f] ^ sent[stream, t, f]
+                for bit in range(8):
+                    wrong += difference >> bit & 1
+            for f in range(subcarriers):
+                miss = symbols[stream, t, f] - points[sent[stream, t, f]]
+                error_power[stream, f] += (miss.conjugate() * miss).real / count
+        bit_errors[stream] += wrong
+
+
 def sinr_db(error_power: NDArray[np.floating]) -> NDArray[np.float64]:
     """The mean over the subcarriers, which are the last axis, of their SINR in decibels."""
-    return -10 * np.log10(np.maximum(error_power, SMALLEST_ERROR_POWER)).mean(axis=-1, dtype=float)
+    bels = np.log10(np.maximum(error_power, SMALLEST_ERROR_POWER))
+    return bels.sum(axis=-1, dtype=float) * (-10 / bels.shape[-1])
 
 
 class Timeline:
