@@ -1,6 +1,5 @@
 """Radios made of software alone, on the software air."""
 
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from radios.air import Air, AirRadio
 from radios.air.medium import LONGEST_STEP
 from radios.protocol import RadioSpec, RadioStatus, Words
+from radios.word_queue import WordQueue
 
 CLOCK_SLACK = 256  # samples of lead for the resamplers' reach and for clocks that differ
 
@@ -54,8 +54,8 @@ class LoopbackRadio:
     def __init__(self, air: Air, radio: AirRadio, delays: NDArray[np.int64], uplink: bool) -> None:
         self._air = air
         self.spec: RadioSpec = radio.spec
-        self._to_send, self._received = _WordQueue(), _WordQueue()
-        self._to_send.put(self._silence(int(delays[0])))
+        self._to_send, self._received = WordQueue(self.spec.antennas), WordQueue(self.spec.antennas)
+        self._to_send.put(np.zeros((delays[0], self.spec.antennas, 2), np.int16))
         self._unheard = int(delays[1])  # what arrives before the receive stream starts
         self._underflows = 0
         radio.tx_lo_on = uplink or self.spec.side == "bcu"
@@ -68,9 +68,9 @@ class LoopbackRadio:
         self._to_send.put(words)
 
     def read(self, samples: int) -> Words:
-        while self._received.length < self._unheard + samples:
+        while len(self._received) < self._unheard + samples:
             self._air.advance(LONGEST_STEP)
-        words = self._received.take(self._unheard + samples, self._silence(0))[self._unheard :]
+        words = self._received.take(self._unheard + samples)[self._unheard :]
         self._unheard = 0
         return words
 
@@ -78,33 +78,5 @@ class LoopbackRadio:
         return RadioStatus(self.spec.name, self._air.tuning, underflows=self._underflows)
 
     def _next_words(self, samples: int) -> Words:
-        if samples > self._to_send.length:
-            self._underflows += 1
-            self._to_send.put(self._silence(samples - self._to_send.length))
-        return self._to_send.take(samples, self._silence(0))
-
-    def _silence(self, samples: int) -> Words:
-        return np.zeros((samples, self.spec.antennas, 2), np.int16)
-
-
-class _WordQueue:
-    """First in, first out, in pieces of any length."""
-
-    def __init__(self) -> None:
-        self._pieces: deque[Words] = deque()
-        self.length = 0
-
-    def put(self, words: Words) -> None:
-        self._pieces.append(words)
-        self.length += len(words)
-
-    def take(self, samples: int, empty: Words) -> Words:
-        self.length -= samples
-        taken = [empty]
-        while samples:
-            piece = self._pieces.popleft()
-            if len(piece) > samples:
-                self._pieces.appendleft(piece[samples:])
-            taken.append(piece[:samples])
-            samples -= len(taken[-1])
-        return np.concatenate(taken)
+        self._underflows += samples > len(self._to_send)
+        return self._to_send.take(samples)

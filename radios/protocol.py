@@ -57,6 +57,7 @@ class RadioStatus:
     tuning: Tuning
     underflows: int = 0
     overflows: int = 0
+    emulated: bool = False  # an IIO radio that `hil emulate` serves
 
 
 class Radio(Protocol):

@@ -1,5 +1,6 @@
 """A bit error rate with an interval that allows for errors coming in bursts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -59,19 +60,7 @@ class ErrorTally:
         missed: the upper end allows for one more cluster like the worst (after Fay and Feuer).
         No errors show no bursts, so then it is that of independent bits, about 3.7 / bits.
         """
-        from scipy.special import betaincinv
-
-        if not self.bits:
-            return 0.0, 1.0
-        burst = self.burst_size()
-        wrong, right = self.bit_errors / burst, (self.bits - self.bit_errors) / burst
-        low = betaincinv(wrong, right + 1, TAIL) if wrong else 0.0
-        worst = max(burst, self.most_errors - self.bit_errors / self.clusters)
-        errors = self.bit_errors + worst
-        burst = (self.bit_errors * burst + worst**2) / errors
-        wrong, right = errors / burst, (self.bits - self.bit_errors) / burst
-        high = betaincinv(wrong, right, 1 - TAIL) if right else 1.0
-        return float(low), float(high)
+        return pooled_interval([self])
 
     def burst_size(self) -> float:
         """How many errors count as one independent event: from 1 up to all of them."""
@@ -91,3 +80,23 @@ class ErrorTally:
         degrees = self.clusters - 1
         few_clusters = self.clusters / degrees * (stdtrit(degrees, TAIL) / ndtri(TAIL)) ** 2
         return float(np.clip(over_binomial * few_clusters, 1, single_burst))
+
+
+def pooled_interval(tallies: Sequence[ErrorTally]) -> tuple[float, float]:
+    """As `ErrorTally.interval`, for groups that differ in BER for good, such as users.
+
+    Only the spread among the clusters of one group counts as chance.
+    """
+    from scipy.special import betaincinv
+
+    bits, errors = sum(one.bits for one in tallies), sum(one.bit_errors for one in tallies)
+    if not bits:
+        return 0.0, 1.0
+    burst = sum(one.bit_errors * one.burst_size() for one in tallies) / errors if errors else 1.0
+    low = betaincinv(errors / burst, (bits - errors) / burst + 1, TAIL) if errors else 0.0
+    excesses = (one.most_errors - one.bit_errors / one.clusters for one in tallies if one.bits)
+    worst = max(burst, *excesses)
+    burst = (errors * burst + worst**2) / (errors + worst)
+    wrong, right = (errors + worst) / burst, (bits - errors) / burst
+    high = betaincinv(wrong, right, 1 - TAIL) if right else 1.0
+    return float(low), float(high)

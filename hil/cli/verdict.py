@@ -57,7 +57,8 @@ def _print_table(result: "Result") -> None:
     from rich import box
     from rich.table import Table
 
-    table = Table(title=f"{result.scheme} on {result.backend}", box=box.SIMPLE_HEAD)
+    radios = "emulated radios" if result.emulated else result.backend
+    table = Table(title=f"{result.scheme} on {radios}", box=box.SIMPLE_HEAD)
     for heading in ("User", "Stream", "Bits", "Errors", "BER", "EVM dB", "SINR dB"):
         table.add_column(heading, justify="right")
     for stream in result.streams:

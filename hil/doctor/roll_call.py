@@ -59,16 +59,13 @@ def _probe(lab: Lab) -> list[RadioProbe]:
     """An emulated radio's link is not timed, since that would measure this host's CPU."""
     tuning, uplink = lab.tuning(), lab.link.csi == "reciprocity"
     probes = probe_radios(lab.radio_specs(), tuning, uplink=uplink, measure=False)
-    for probe in probes:
-        if probe.problem:  # its traceback holds every connection open, and USB takes only one
-            probe.problem.__traceback__ = None
     real = [probe.spec for probe in probes if not (probe.problem or _is_emulated(probe))]
     timed = {probe.spec: probe for probe in probe_radios(real, tuning, uplink=uplink)}
     return [timed.get(probe.spec, probe) for probe in probes]
 
 
 def _is_emulated(probe: RadioProbe) -> bool:
-    return probe.identity is not None and probe.identity.description.startswith("Emulated")
+    return probe.identity is not None and probe.identity.emulated
 
 
 def _mute(specs: Sequence[RadioSpec]) -> list[str]:

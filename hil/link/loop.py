@@ -1,6 +1,7 @@
 """The closed loop: align the radios, send frames for as long as they stay aligned, and repeat."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -57,6 +58,9 @@ class Link:
             if futile == MOST_FUTILE_ALIGNMENTS:
                 raise self._failure()
         self._drain()
+        if self._slipped:  # too late to mend, but the result should say what cost the last frames
+            with suppress(RadioError):
+                self._align()
 
     @property
     def frames_lost(self) -> int:
@@ -174,6 +178,14 @@ class Link:
             streams.send_silence(streams.layout.frame_samples)
 
     def _failure(self) -> RadioError:
+        radios = [status for bcu in self._streams.array.status().values() for status in bcu.radios]
+        radios += [radio.status() for user in self._streams.users for radio in user.radios]
+        worst = max(radios, key=lambda status: status.underflows + status.overflows)
+        if (gaps := worst.underflows + worst.overflows) >= MOST_FUTILE_ALIGNMENTS:
+            return RadioError(
+                f"the radios keep falling out of step: the stream of {worst.name} had {gaps} gaps. "
+                "The host or a link is too slow for gapless streams: lower rf.sample_rate."
+            )
         if not self._feedback.reports:
             return NotHeardError(
                 "the users hear the beacons but decode no frame. The signal is too weak or too "
@@ -187,5 +199,5 @@ class Link:
             )
         return RadioError(
             f"the BCU radios fell out of step {MOST_FUTILE_ALIGNMENTS} times before any data could "
-            "be sent. The host or a link is too slow for gapless streams: lower rf.sample_rate."
+            "be sent. Check that they share a clock, and that the channel holds still."
         )

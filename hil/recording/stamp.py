@@ -21,6 +21,7 @@ class Stamp:
     index: int  # of the user or BCU
     frames_sent: int | None = None  # to each user; known once the run has ended
     stopped: str | None = None  # why the run ended early
+    emulated: bool = False
 
     def fields(self) -> dict[str, Any]:
         return {
@@ -28,6 +29,7 @@ class Stamp:
             self.side: self.index,
             "frames_sent": self.frames_sent,
             "stopped": self.stopped,
+            "emulated": self.emulated,
         }
 
 
@@ -51,6 +53,7 @@ def read_stamp(capture: Capture) -> Stamp | None:
         _count(capture, side, stations - 1),
         _count(capture, "frames_sent", MAX_FRAMES) if ended else None,
         str(fields["stopped"]) if fields.get("stopped") else None,
+        fields.get("emulated") is True,
     )
 
 

@@ -50,7 +50,8 @@ class Recordings(Observer):
             return radio
         key = spec.side, spec.group
         if key not in self._stations:
-            self._stations[key] = station = _Station(self._directory, Stamp(self._lab, *key))
+            stamp = Stamp(self._lab, *key, emulated=radio.status().emulated)
+            self._stations[key] = station = _Station(self._directory, stamp)
             self._files.callback(lambda: station.close(self.result))
         return _TappedRadio(radio, partial(self._stations[key].add, spec.index))
 

@@ -86,4 +86,5 @@ def _result(decodings: Sequence[Decoding], wants_all: bool, stopped: str | None 
     if wants_all and (missing := [str(user) for user in range(lab.users) if user not in sent]):
         warnings.append(f"there is no recording of user {', '.join(missing)}: not counted.")
     scores = [one.score for one in decodings]
-    return summarize(lab, scores, sent, warnings=warnings, stopped=stopped)
+    emulated = decodings[0].source.emulated
+    return summarize(lab, scores, sent, emulated, warnings=warnings, stopped=stopped)

@@ -32,6 +32,7 @@ class Source:
     frames_sent: int | None  # by its run, if it holds that from beginning to end
     stopped: bool  # the run ended early, so its last frames may never have arrived
     notes: tuple[str, ...]
+    emulated: bool
 
 
 def open_sources(
@@ -125,6 +126,7 @@ def _source(
         frames_sent=stamp.frames_sent if stamp and whole else None,
         stopped=bool(stamp and stamp.stopped),
         notes=tuple(notes),
+        emulated=stamp is not None and stamp.emulated,
     )
 
 

@@ -16,7 +16,7 @@ def write_run_report(path: str | PathLike[str], lab: Lab, result: Result) -> Non
     """Write one HTML file. What the result lacks, be it the bus or every frame, is left out."""
     write_page(
         path,
-        f"{result.scheme}, {_source(lab, result)}",
+        f"{result.scheme}, {_source(result)}",
         _description(lab),
         alerts(list(_faults(result)), "fault"),
         alerts(result.warnings, "warning"),
@@ -25,14 +25,12 @@ def write_run_report(path: str | PathLike[str], lab: Lab, result: Result) -> Non
     )
 
 
-def _source(lab: Lab, result: Result) -> str:
-    if not result.radios:  # only a live run has their status
-        return "replayed from a recording"
+def _source(result: Result) -> str:
+    source = "on emulated radios" if result.emulated else "on IIO radios"
     if result.backend == "loopback":
-        return "simulated on the loopback"
-    if all(str(spec.uri).startswith("ip:127.0.0.1") for spec in lab.radio_specs()):
-        return "on emulated or forwarded radios at 127.0.0.1"
-    return "on IIO radios"
+        source = "simulated on the loopback"
+    # Only a live run has the radios' status.
+    return source if result.radios else f"{source}, replayed from a recording"
 
 
 def _description(lab: Lab) -> str:

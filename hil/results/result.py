@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.metrics.errors import ErrorTally
+from dsp.metrics.errors import ErrorTally, pooled_interval
 from hil.lab import Lab
 from hil.results.score import UserScore, sinr_db
 
@@ -40,6 +40,7 @@ class Result:
 
     scheme: str
     backend: str
+    emulated: bool
     bits: int
     bit_errors: int
     ber: float | None
@@ -66,11 +67,16 @@ class Result:
 
 
 def summarize(
-    lab: Lab, scores: Sequence[UserScore], frames_sent: Mapping[int, int], **details: Any
+    lab: Lab,
+    scores: Sequence[UserScore],
+    frames_sent: Mapping[int, int],
+    emulated: bool = False,
+    **details: Any,
 ) -> Result:
     """`frames_sent` says for each user how many frames it should have decoded."""
-    total = _total([score.tally for score in scores])
-    low, high = total.interval() if total.bits else (None, None)
+    tallies = [score.tally for score in scores]
+    total = sum(tallies, ErrorTally())
+    low, high = pooled_interval(tallies) if total.bits else (None, None)
     sent = sum(frames_sent[score.user] for score in scores)
     layout = scores[0].layout
     lost_bits = (sent - total.clusters) * layout.stream_bits * layout.streams_per_user
@@ -78,6 +84,7 @@ def summarize(
     return Result(
         scheme=lab.link.scheme,
         backend=lab.backend,
+        emulated=emulated or any(radio["emulated"] for radio in details.get("radios", ())),
         bits=total.bits,
         bit_errors=total.bit_errors,
         ber=total.ber,
@@ -91,22 +98,6 @@ def summarize(
         _scores=scores,
         **details,
     )
-
-
-@dataclass
-class _Total(ErrorTally):
-    """Users differ in BER for good. Only the spread among one user's frames is chance."""
-
-    burst: float = 1.0
-
-    def burst_size(self) -> float:
-        return self.burst
-
-
-def _total(tallies: Sequence[ErrorTally]) -> ErrorTally:
-    total = sum(tallies, ErrorTally())
-    weighted = sum(tally.bit_errors * tally.burst_size() for tally in tallies)
-    return _Total(**asdict(total), burst=max(1.0, weighted / max(1, total.bit_errors)))
 
 
 def _streams(score: UserScore) -> list[StreamResult]:

@@ -13,8 +13,8 @@ from radios.emulator.commands import Command, Refusal
 from radios.emulator.models import build_devices, model_of
 from radios.emulator.streams import Port, ReceiveStream, Stream, TransmitStream
 from radios.emulator.tones import ToneBank
-from radios.iio.word_queue import WordQueue
 from radios.protocol import Words
+from radios.word_queue import WordQueue
 
 FACTORY_CORRECTION_HZ = 400  # at most; 10 ppm
 STALE_SAMPLES = 256  # of one buffer, which stay in the FPGA and open the next

@@ -8,8 +8,8 @@ import numpy as np
 from radios.air.medium import LONGEST_STEP
 from radios.emulator.attributes import Attribute
 from radios.emulator.commands import Command, Refusal
-from radios.iio.word_queue import WordQueue
 from radios.protocol import Words
+from radios.word_queue import WordQueue
 
 STEP_SAMPLES = LONGEST_STEP  # the air always moves by this much, so its results never vary
 STEP_MARGIN = 128  # a fast clock and the resampler take a little more than a step

@@ -25,6 +25,10 @@ class Identity:
     channels: int
     xo_correction_hz: int | None
 
+    @property
+    def emulated(self) -> bool:
+        return self.description.startswith("Emulated")
+
 
 class Board:
     """A connection to one radio. Any method may raise OSError."""

@@ -58,7 +58,8 @@ def probe_radios(
             sound = [board for board in boards if board.spec not in problems]
             check_identities([(board.spec, board.identity) for board in sound])
         except (RadioError, RadioSettingError) as error:
-            problems[spec] = error
+            # A traceback would hold every connection open, and USB takes only one.
+            problems[spec] = error.with_traceback(None)
     identities = {board.spec: board.identity for board in boards}
     speeds = _measure_links([b for b in boards if b.spec not in problems]) if measure else {}
     return [

@@ -63,6 +63,7 @@ class IioRadio:
             self._tuning,
             underflows=self._sender.gaps if self._sender else 0,
             overflows=self._receiver.gaps if self._receiver else 0,
+            emulated=self.identity.emulated,
         )
 
     def connect(self) -> None:

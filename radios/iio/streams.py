@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from radios.iio.address import TIMEOUT_S, label
 from radios.iio.buffers import SampleBuffer
-from radios.iio.word_queue import WordQueue
 from radios.protocol import RadioError, RadioSpec, Words
+from radios.word_queue import WordQueue
 
 LEAD_BLOCKS = 20  # about 0.1 s: the longest pause of the caller that leaves no gap
 UNREAD_BLOCKS = 1024  # about 5 s; a receiver that nobody reads overflows rather than fill memory

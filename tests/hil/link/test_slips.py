@@ -6,7 +6,10 @@ import pytest
 import hil
 from hil.link.experiment import Experiment
 from hil.link.streams import Streams
+from hil.results import Slip
 from hil.testbed import open_testbed
+from radios import RadioError
+from radios.loopback import LoopbackRadio
 
 FRAMES = 24
 
@@ -76,3 +79,22 @@ def test_an_uplink_that_slips_is_timed_and_calibrated_again(fault):
     assert result.fronthaul["calibration"] == 32
     assert result.ber < 1e-4
     assert result.frames_lost <= 8
+
+
+def test_a_slip_in_the_last_frames_is_named_too():
+    result = run_with(underflow("bcu[0].radios[1]", 900), at=FRAMES - 2)
+    assert result.slips == [Slip({"bcu[0].radios[1]": 900}, 4)]
+
+
+def test_streams_with_ever_new_gaps_are_blamed_on_the_host(monkeypatch):
+    write, rng = LoopbackRadio.write, np.random.default_rng(1)
+
+    def write_late(radio, words):
+        if len(words) == 28224:  # a frame, not a beacon
+            radio._underflows += 1
+            write(radio, np.zeros((rng.integers(100, 900), 2, 2), np.int16))
+        write(radio, words[:-500] if len(words) == 28224 else words)
+
+    monkeypatch.setattr(LoopbackRadio, "write", write_late)
+    with pytest.raises(RadioError, match=r"had \d+ gaps.*lower rf.sample_rate"):
+        hil.run(hil.load_lab("desk"))

@@ -5,6 +5,7 @@ import pytest
 import sigmf
 
 from hil.recording.streams import Recordings
+from radios.protocol import RadioStatus
 from tests.hil.recorded import FRAMES, metadata, recorded, small_lab, words
 
 
@@ -34,7 +35,8 @@ def test_a_process_records_the_one_bcu_that_it_taps_with_its_radios_side_by_side
     specs = [spec for spec in lab.radio_specs() if (spec.side, spec.group) == ("bcu", 1)]
     sent = np.random.default_rng(0).integers(-2048, 2048, (100, 4, 2), np.int16)
     with Recordings(tmp_path, lab, record_tx=True) as recordings:
-        a, b = (recordings.tap(SimpleNamespace(spec=s, write=passed_on.append)) for s in specs)
+        calls = {"write": passed_on.append, "status": lambda: RadioStatus("", lab.tuning())}
+        a, b = (recordings.tap(SimpleNamespace(spec=spec, **calls)) for spec in specs)
         a.write(sent[:30, :2])
         a.write(sent[30:90, :2])
         b.write(sent[:, 2:])

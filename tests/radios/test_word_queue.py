@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from radios.iio.word_queue import WordQueue
+from radios.word_queue import WordQueue
 from tests.radios.emulator.rig import noise
 
 LENGTHS = st.lists(st.integers(0, 20), min_size=1, max_size=6)
