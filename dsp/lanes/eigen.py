@@ -120,8 +120,12 @@ def _diagonalize(a: View, v: View, negligible: float) -> None:
     size = a.shape[0]
     for _ in range(MAX_SWEEPS):
         rotated = False
-        for p in range(size - 1):
-            for q in range(p + 1, size):
+        # Pairs with the same p ^ q have no row in common, so the CPU can overlap their work.
+        for distance in range(1, 2 * size - 2):
+            for p in range(size - 1):
+                q = p ^ distance
+                if not p < q < size:
+                    continue
                 off = abs2(a[p, q])
                 active = off > negligible
                 if not any_lane(active):

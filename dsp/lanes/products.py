@@ -10,6 +10,8 @@ from dsp.lanes.batch import Batch, Lanes
 from dsp.lanes.vectors import abs2, complex_of, conj, fma, imag, real
 from dsp.lanes.views import View, lane_kernel, zero
 
+BAND_ROWS = 64  # of a product at a time, so that what they need stays in the level 2 cache
+
 
 def gram(batch: Batch, a: Lanes) -> Lanes:
     """A·Aᴴ, Hermitian."""
@@ -43,26 +45,32 @@ def _value(sums: Any) -> Any:
 
 @lane_kernel
 def adjoint_times_kernel(left: View, right: View, products: View) -> None:
-    groups, items, rows, columns = products.shape
-    last, nothing = columns - 1, real(zero(left))
+    groups, items, rows, _ = products.shape
     for group in range(groups):
         for item in range(items):
             a, b, out = left[group, item], right[group, item], products[group, item]
-            for j0 in range(0, columns, 4):
-                j1, j2, j3 = min(j0 + 1, last), min(j0 + 2, last), min(j0 + 3, last)
-                for i0 in range(0, rows, 2):
-                    i1 = min(i0 + 1, rows - 1)
-                    s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = nothing, nothing, nothing
-                    for k in range(a.shape[0]):
-                        x, y = a[k, i0], a[k, i1]
-                        s0, t0 = _add(s0, x, b[k, j0]), _add(t0, y, b[k, j0])
-                        s1, t1 = _add(s1, x, b[k, j1]), _add(t1, y, b[k, j1])
-                        s2, t2 = _add(s2, x, b[k, j2]), _add(t2, y, b[k, j2])
-                        s3, t3 = _add(s3, x, b[k, j3]), _add(t3, y, b[k, j3])
-                    out[i0, j0], out[i1, j0] = _value(s0), _value(t0)
-                    out[i0, j1], out[i1, j1] = _value(s1), _value(t1)
-                    out[i0, j2], out[i1, j2] = _value(s2), _value(t2)
-                    out[i0, j3], out[i1, j3] = _value(s3), _value(t3)
+            for first in range(0, rows, BAND_ROWS):
+                _adjoint_times_band(a, b, out, first, min(first + BAND_ROWS, rows))
+
+
+@lane_kernel
+def _adjoint_times_band(a: View, b: View, out: View, first: int, end: int) -> None:
+    last, nothing = out.shape[1] - 1, real(zero(a))
+    for j0 in range(0, last + 1, 4):
+        j1, j2, j3 = min(j0 + 1, last), min(j0 + 2, last), min(j0 + 3, last)
+        for i0 in range(first, end, 2):
+            i1 = min(i0 + 1, end - 1)
+            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = nothing, nothing, nothing
+            for k in range(a.shape[0]):
+                x, y = a[k, i0], a[k, i1]
+                s0, t0 = _add(s0, x, b[k, j0]), _add(t0, y, b[k, j0])
+                s1, t1 = _add(s1, x, b[k, j1]), _add(t1, y, b[k, j1])
+                s2, t2 = _add(s2, x, b[k, j2]), _add(t2, y, b[k, j2])
+                s3, t3 = _add(s3, x, b[k, j3]), _add(t3, y, b[k, j3])
+            out[i0, j0], out[i1, j0] = _value(s0), _value(t0)
+            out[i0, j1], out[i1, j1] = _value(s1), _value(t1)
+            out[i0, j2], out[i1, j2] = _value(s2), _value(t2)
+            out[i0, j3], out[i1, j3] = _value(s3), _value(t3)
 
 
 @lane_kernel
@@ -72,7 +80,10 @@ def gram_kernel(matrices: View, grams: View) -> None:
         for item in range(items):
             a, out = matrices[group, item], grams[group, item]
             for i in range(0, rows, 4):
-                _gram_on_diagonal(a, i, out)
+                if rows - i > 2:
+                    _gram_on_diagonal(a, i, out)
+                else:
+                    _gram_of_last_two(a, i, out)
                 for j in range(0, i, 2):
                     _gram_below_diagonal(a, i, j, out)
 
@@ -96,6 +107,17 @@ def _gram_on_diagonal(a: View, i0: int, out: View) -> None:
     _put(out, i3, i1, s31)
     _put(out, i3, i2, s32)
     out[i0, i0], out[i1, i1], out[i2, i2], out[i3, i3] = d0, d1, d2, d3
+
+
+@lane_kernel
+def _gram_of_last_two(a: View, i0: int, out: View) -> None:
+    """The same for two rows or one, as of most users, at a quarter of the work."""
+    i1, s10, d0, d1 = a.shape[0] - 1, zero(a), zero(out), zero(out)
+    for m in range(a.shape[1]):
+        x0, x1 = a[i0, m], a[i1, m]
+        s10, d0, d1 = fma(x1, conj(x0), s10), d0 + abs2(x0), d1 + abs2(x1)
+    _put(out, i1, i0, s10)
+    out[i0, i0], out[i1, i1] = d0, d1
 
 
 @lane_kernel

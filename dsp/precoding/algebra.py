@@ -52,6 +52,8 @@ def dominant_eigenvectors(grams: Lanes, count: int, only: tuple[Lanes, int] | No
 
 def equalize(channel: Lanes, equalizers: Lanes) -> Lanes:
     """C = blkdiag(U_kᴴ)·H."""
+    if channel.shape[2] == 1 and not current_block().is_float64:
+        return channel.stacked  # U_k = 1, unless a bus has quantized it, which is done in float64
     return products.adjoint_times(current_batch(), equalizers, channel).stacked
 
 

@@ -32,7 +32,7 @@ def pack(value: Array, form: Form, bits: int | None) -> Array:
     """Return the payload for `value`, which comes folded if it is Hermitian."""
     if form in ("unit_columns", "eigenvectors"):
         value = value.swapaxes(-1, -2)
-    payload = np.array(value, order="C")
+    payload = np.ascontiguousarray(value)
     if form == "hermitian":
         payload = payload.reshape(*value.shape[:-2], value.shape[-1] ** 2)
     elif form != "real":

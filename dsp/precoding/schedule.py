@@ -19,7 +19,7 @@ from dsp.precoding.rounds import Channels, Outputs, run_block
 Result = TypeVar("Result")
 
 # Bytes of channel in a block, though it never holds less than one vector of matrices.
-REPLAYED_BLOCK_BYTES = 32 << 10  # all that is worked out from it fits in the level 2 cache
+REPLAYED_BLOCK_BYTES = 64 << 10  # all that is worked out from it fits in the level 2 cache
 STEPPED_BLOCK_BYTES = 4 << 20  # enough to hide the Python between the kernels
 # Between processes each round of each block costs a latency. This one is for each BCU.
 TRANSPORTED_BLOCK_BYTES = 16 << 20
