@@ -2,6 +2,8 @@ import hashlib
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from dsp.frame.generator import FrameGenerator
 from dsp.frame.header import Header
@@ -49,6 +51,26 @@ def test_peaks_saturate_and_are_counted():
     (clipped, _), (clean, _) = (one.generate(HEADER, None, None) for one in (loud, quiet))
     np.testing.assert_allclose(clipped, np.clip(clean * 10.0, -2048, 2047), atol=6)
     assert quiet.clipped_samples == 0 < loud.clipped_samples
+
+
+@given(st.integers(2, 20), st.integers(6, 40), st.integers(0, 65535))
+@settings(max_examples=15, deadline=None, derandomize=True)
+def test_antennas_send_their_ports_pilots_in_their_turn_only(radios, ports, counter):
+    layout = small_layout(radio_antennas=(2,) * radios, sounding_ports=ports, data_symbols=1)
+    header, sounded = Header(counter, 0, False, 0, 0), layout.sounded_antennas(counter)
+    words = FrameGenerator(layout, range(1, radios), 18).generate(header, None, None)
+    symbols = as_complex(np.concatenate(words, axis=1)).reshape(2 * radios - 2, -1, 288)
+    cells = np.fft.fft(symbols[:, layout.sounding, 32:], norm="forward")
+    expected = np.zeros((192, 2 * radios, layout.sounding_block.symbols), complex)
+    expected[:, sounded] = layout.sounding_block.pilots(np.arange(len(sounded)), counter)
+    found = cells[..., layout.data_subcarriers].transpose(2, 0, 1) * 10 ** (18 / 20) * np.sqrt(200)
+    np.testing.assert_allclose(found, expected[:, 2:], atol=1e-2)
+
+
+@pytest.mark.parametrize("labels", [LABELS[:1], LABELS[:, 1:], LABELS + 1])
+def test_labels_that_do_not_fit_the_frame_are_refused(labels):
+    with pytest.raises(ValueError, match="labels must have shape"):
+        FrameGenerator(LAYOUT, range(1), 18).generate(HEADER, labels, lambda symbols: symbols)
 
 
 def test_the_payload_is_the_documented_shake_stream():

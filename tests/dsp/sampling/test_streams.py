@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dsp.sampling.buffer import StreamBuffer
-from dsp.sampling.mixer import oscillator
+from dsp.sampling.mixer import mix, oscillator
 from dsp.sampling.resampler import REACH, Resampler, interpolate
 
 quick = settings(max_examples=40, deadline=None, derandomize=True)
@@ -19,6 +19,15 @@ def tone(frequency, positions):
 def test_the_oscillator_is_a_complex_exponential(count, frequency, phase):
     expected = np.exp(1j * (2 * np.pi * frequency * np.arange(count) + phase))
     np.testing.assert_allclose(oscillator(count, frequency, phase), expected, atol=1e-6)
+
+
+@given(st.integers(0, 3000), st.floats(-0.5, 0.5), st.floats(0.01, 2))
+@quick
+def test_the_mixer_takes_out_dc_and_then_shifts(count, frequency, gain):
+    samples = np.concatenate([tone(0.1, np.arange(count + 2)), tone(-0.3, np.arange(count + 2))])
+    dc = np.array([0.5, -0.25j], np.complex64)
+    expected = gain * (samples[:, 2:] - dc[:, None]) * tone(frequency, np.arange(count))
+    np.testing.assert_allclose(mix(samples[:, 2:], dc, frequency, gain), expected, atol=2e-6)
 
 
 @given(st.floats(-0.43, 0.43), st.floats(0, 1), st.floats(-100, 100), st.integers(1, 700))
