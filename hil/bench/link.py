@@ -1,0 +1,179 @@
+"""The `desk` waveform: transmitter and receiver against real time, and the whole loop."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from dsp.channels.fading import complex_gaussian
+from dsp.frame.generator import FrameGenerator, Precode
+from dsp.frame.header import Header
+from dsp.frame.modulator import from_words
+from dsp.frame.payload import payload_labels
+from dsp.precoding import design_local
+from dsp.receiver.user import UserReceiver
+from hil.bench.rows import Row
+from hil.bench.timing import best_seconds, peak_bytes, require_agreement
+from hil.lab import Lab, load_lab
+from hil.link import run
+from hil.link.counted_radio import CountedRadio
+from hil.link.observer import Observer
+from hil.link.user import User
+from hil.results import UserScore
+from hil.waveform import frame_layout, radio_antennas, receiver_settings
+from radios.protocol import Radio, RadioSpec, RadioStatus, Words
+
+FRAMES = 20
+GROWTH = 10
+TIMED_FRAMES = 1000  # ten of them lie beyond the 99th percentile
+RECEIVER_SNR_DB = 12  # low enough for some errors, whose count is then checked
+FASTEST_RATE_HZ = 61.44e6  # of an AD9361
+
+
+def link_rows() -> Iterator[Row]:
+    lab = load_lab("desk")
+    transmitter = _Transmitter(lab)
+    transmitter.check()
+    yield _transmitter_row(lab, transmitter)
+    yield _receiver_row(lab)
+    yield from _latency_rows(lab, transmitter)
+    yield from _growth_rows(lab)
+
+
+def _transmitter_row(lab: Lab, transmitter: "_Transmitter") -> Row:
+    precode = transmitter.design()[0]
+    (seconds,) = best_seconds(lambda: [transmitter.frame(0, n, precode) for n in range(FRAMES)])
+    rate_hz = FRAMES * frame_layout(lab).frame_samples / seconds
+    name, goal = "transmitter of one desk BCU", FASTEST_RATE_HZ / lab.rf.sample_rate
+    detail = f"{rate_hz / 1e6:.3g} MS/s, from bits to converter words"
+    return Row(name, rate_hz / lab.rf.sample_rate, "× real time", detail, 10, goal)
+
+
+def _receiver_row(lab: Lab) -> Row:
+    """User 0 of a loopback run hears everything again, from the first beacon on."""
+    lab = lab.with_settings({"link.frames": GROWTH * FRAMES, "air.snr_db": RECEIVER_SNR_DB})
+    tape, layout = _Tape(), frame_layout(lab)
+    live = run(lab, observer=tape).streams[0]
+    blocks = [len(words) for words in tape.blocks]
+
+    def receive() -> UserScore:
+        tape.rewind()
+        user = User(lab, layout, 0, [CountedRadio(lab, tape, 0)])
+        for samples in blocks:
+            user.receive(samples)
+        user.finish()
+        return user.score
+
+    name, tally = "receiver of one desk user", receive().tally
+    counts = tally.bits, tally.bit_errors, tally.clusters
+    require_agreement(name, counts, (live.bits, live.bit_errors, lab.link.frames), 0)
+    rate_hz = sum(blocks) / best_seconds(receive, rounds=3)[0]
+    detail = f"{rate_hz / 1e6:.3g} MS/s, from converter words to counted errors"
+    return Row(name, rate_hz / lab.rf.sample_rate, "× real time", detail, 5, 16)
+
+
+def _latency_rows(lab: Lab, transmitter: "_Transmitter") -> Iterator[Row]:
+    """By the wall clock, since a radio waits for the other processes too."""
+    times_ms = np.empty(TIMED_FRAMES)
+    for number in range(TIMED_FRAMES):
+        started = time.perf_counter()
+        for bcu, precode in transmitter.design().items():
+            transmitter.frame(bcu, number, precode)
+        times_ms[number] = (time.perf_counter() - started) * 1e3
+    frame_ms = frame_layout(lab).frame_samples / lab.rf.sample_rate * 1e3
+    detail = f"both desk BCUs on one core; a frame lasts {frame_ms:.3g} ms"
+    for name, percent in (("median", 50), ("99th percentile", 99), ("worst", 100)):
+        value = float(np.percentile(times_ms, percent))
+        yield Row(f"channel estimate to words, {name}", value, "ms", detail, lower_is_better=True)
+
+
+def _growth_rows(lab: Lab) -> Iterator[Row]:
+    """Whole loopback runs, with their alignment and the simulated air."""
+    short, long = (
+        partial(run, lab.with_settings({"link.frames": frames}))
+        for frames in (FRAMES, GROWTH * FRAMES)
+    )
+    name = f"{GROWTH} × the frames"
+    short_bytes, long_bytes = peak_bytes(short), peak_bytes(long)
+    long_s, short_s = best_seconds(long, short, rounds=1)
+    yield Row(f"time at {name}", long_s / short_s, "×", f"{long_s:.2f} s against {short_s:.2f} s")
+    detail = f"{long_bytes / 1e6:.1f} MB against {short_bytes / 1e6:.1f} MB, on the loopback"
+    yield Row(f"memory at {name}", long_bytes / short_bytes, "×", detail)
+
+
+class _Transmitter:
+    """The BCUs of a lab without their radios, on a fixed channel."""
+
+    def __init__(self, lab: Lab) -> None:
+        self._lab, self._layout = lab, frame_layout(lab)
+        shape = (lab.users, lab.user_antennas, self._layout.antennas)
+        self._channel = complex_gaussian(np.random.default_rng(lab.seed), shape)
+        estimate = np.tile(self._channel, (len(self._layout.data_subcarriers), 1, 1, 1))
+        parts = np.split(estimate, len(lab.bcu_sizes), axis=-1)
+        self._estimates = {bcu: part.copy() for bcu, part in enumerate(parts)}
+        radios = len(radio_antennas(lab, "bcu", 0))
+        self._generators = [
+            FrameGenerator(self._layout, range(first, first + radios), lab.ofdm.backoff_db)
+            for first in range(0, len(self._layout.radio_antennas), radios)
+        ]
+
+    def design(self) -> dict[int, Precode]:
+        link = self._lab.link
+        design = design_local(
+            self._estimates, self._lab.bcu_sizes, link.scheme, link.streams_per_user
+        )
+        return {bcu: precoder.apply for bcu, precoder in design.precoders.items()}
+
+    def frame(self, bcu: int, number: int, precode: Precode) -> list[Words]:
+        header = Header(number, number, True, 0, self._layout.fingerprint)
+        labels = payload_labels(self._layout, number, range(self._layout.streams))
+        return self._generators[bcu].generate(header, labels, precode)
+
+    def check(self) -> None:
+        """Every user must decode every frame without an error, through the channel."""
+        lab, precodes = self._lab, self.design().items()
+        frames = [
+            np.hstack([words for bcu, w in precodes for words in self.frame(bcu, number, w)])
+            for number in range(FRAMES)
+        ]
+        sent = from_words(np.concatenate(frames))
+        for user, channel in enumerate(self._channel):
+            receiver = UserReceiver(self._layout, user, [len(channel)], receiver_settings(lab))
+            score = UserScore(self._layout, user)
+            for frame in receiver.feed(channel @ sent) + receiver.finish():
+                score.add(frame)
+            require_agreement("transmitter", (score.frames, score.tally.bit_errors), (FRAMES, 0), 0)
+
+
+class _Tape(Observer):
+    """Stands between a run and the radio of user 0. Once rewound, it stands in for that radio."""
+
+    def __init__(self) -> None:
+        self.blocks: list[Words] = []
+        self._playing: Iterator[Words] | None = None
+
+    def tap(self, radio: Radio) -> Radio:
+        if (radio.spec.side, radio.spec.group) != ("user", 0):
+            return radio
+        self._radio = radio
+        return self
+
+    def rewind(self) -> None:
+        self._playing = iter(self.blocks)
+
+    def read(self, samples: int) -> Words:
+        if self._playing:
+            return next(self._playing)
+        self.blocks.append(self._radio.read(samples))
+        return self.blocks[-1]
+
+    def write(self, words: Words) -> None:
+        self._radio.write(words)
+
+    def status(self) -> RadioStatus:
+        return self._radio.status()
+
+    @property
+    def spec(self) -> RadioSpec:
+        return self._radio.spec

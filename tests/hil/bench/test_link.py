@@ -1,0 +1,23 @@
+import pytest
+
+from hil.bench import link
+
+
+@pytest.fixture(autouse=True)
+def _short(monkeypatch):
+    for name, value in {"FRAMES": 2, "GROWTH": 2, "TIMED_FRAMES": 3}.items():
+        monkeypatch.setattr(link, name, value)
+    monkeypatch.setattr(link, "best_seconds", lambda *works, **_: [1.0] * len(works))
+
+
+def test_every_row_is_measured_on_frames_that_decode():
+    rows = list(link.link_rows())
+    assert [(row.must, row.goal) for row in rows[:2]] == [(10, 32), (5, 16)]
+    assert [row.value > 0 for row in rows] == [True] * 7
+
+
+def test_a_transmitter_that_sends_other_bits_gets_no_figure(monkeypatch):
+    labels = link.payload_labels
+    monkeypatch.setattr(link, "payload_labels", lambda *key: labels(*key) ^ 1)
+    with pytest.raises(RuntimeError, match="transmitter: the results differ"):
+        next(link.link_rows())
