@@ -1,7 +1,8 @@
 """Precoders, each written as the steps of one BCU, and the bus that the BCUs talk over."""
 
 from dsp.precoding.bus import Transport
-from dsp.precoding.design import design_local, design_precoder, warm_up
+from dsp.precoding.compiling import warm_up
+from dsp.precoding.design import design_local, design_precoder
 from dsp.precoding.fronthaul import Fronthaul
 from dsp.precoding.messages import AllGather, AllSum, Broadcast, Gather, Scatter, Share, Steps
 from dsp.precoding.precoder import LocalDesign, LocalPrecoder, Precoder, SingularChannelWarning

@@ -97,32 +97,6 @@ def design_local(
     return LocalDesign(precoders, _fronthaul(job, out, tally), dict(tally.seconds))
 
 
-def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
-    """Compile, or load from the cache, every kernel that `scheme` and `apply` can need.
-
-    A compile in mid-stream would starve real radios. With `redo` false the float64 kernels,
-    which serve badly conditioned matrices and a quantized bus, are left out.
-    """
-    channel = np.tile(np.eye(3, dtype=np.complex64) + 1, 2)[:, None, 1:]  # 3 users, 5 antennas
-    sizes = (2, 3)  # `fd` takes one way with fewer antennas than streams, another without
-    own = {0: channel[..., :2], 1: channel[..., 2:]}
-    if not checks.find_scheme(scheme).plain_numpy:
-        design_precoder(channel, scheme, sizes, snr_db=0)
-        design_local(own, sizes, scheme, 1, bus=_NobodyElse(), snr_db=0)
-        if redo:
-            design_precoder(channel.astype(np.complex128), scheme, sizes, snr_db=0)
-    LocalPrecoder(channel[:, 0], channel).apply(np.ones((5, 1)))
-
-
-class _NobodyElse:
-    """A transport for a process that hosts every BCU."""
-
-    def all_gather(self, kind: str, payloads: Mapping[int, Array]) -> Mapping[int, Array]:
-        return payloads
-
-    gather = scatter = all_gather
-
-
 def _design(
     job: Job,
     channels: Channels,
@@ -210,10 +184,13 @@ def _restore_unit_norms(job: Job, out: Outputs, which: slice | Array) -> Tally:
 
 def _check_power(job: Job, out: Outputs) -> None:
     """Refuse a user's scheme that would win by transmitting more than the others."""
-    power = sum(np.square(np.abs(each)).sum(axis=(1, 2)) for each in out.weights.values())
-    if np.mean(power) > MAX_EXCESS_POWER * job.total_streams:
+    power = sum(np.linalg.norm(each) ** 2 / len(each) for each in out.weights.values())
+    if job.transport is not None:
+        reports = job.transport.all_gather("tally", {min(out.weights): np.array([power], float)})
+        power = sum(reports[host][0] for host in sorted(reports))
+    if power > MAX_EXCESS_POWER * job.total_streams:
         raise ValueError(
-            f"the scheme's weights have a power of {np.mean(power):.4g}, over the limit of "
+            f"the scheme's weights have a power of {power:.4g}, over the limit of "
             f"K·L = {job.total_streams}; scale their columns to unit norm across all BCUs"
         )
 

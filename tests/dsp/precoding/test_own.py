@@ -106,3 +106,8 @@ def returns(weights):
 def test_a_slip_in_an_own_scheme_is_named(scheme, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         dsp.design_precoder(CHANNEL, scheme, 2)
+
+
+def test_too_much_power_is_found_although_each_host_alone_is_within_the_limit():
+    with pytest.raises(ValueError, match="a power of 6, over the limit"):
+        design_on_threads(CHANNEL, [4, 4], returns(np.full((10, 4, 3), 0.5)), 1)

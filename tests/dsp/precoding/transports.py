@@ -52,14 +52,16 @@ class Rank:
 
 def design_on_threads(channel, sizes, *arguments, **options):
     slots, barrier = [None] * len(sizes), threading.Barrier(len(sizes), timeout=300)
+    errors = []
 
     def host(bcu):
         try:
             own, bus = {bcu: split(channel, sizes)[bcu]}, Rank(bcu, slots, barrier)
             return design_local(own, sizes, *arguments, bus=bus, **options)
-        except Exception:
+        except Exception as error:
+            errors.append(error)
             barrier.abort()
-            raise
+            raise errors[0] from None  # the cause, not a broken barrier
 
     with ThreadPoolExecutor(len(sizes)) as pool:
         return list(pool.map(host, range(len(sizes))))

@@ -1,0 +1,38 @@
+"""Compiling ahead of time: a compile in mid-stream would starve real radios."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dsp.precoding.design import design_local, design_precoder
+from dsp.precoding.job import SchemeLike, find_scheme
+from dsp.precoding.packing import Array
+from dsp.precoding.precoder import LocalPrecoder
+
+SIZES = (2, 3)  # `fd` takes one way with fewer antennas than streams, and another without
+
+
+def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
+    """Compile, or load from the cache, every kernel that `scheme` and `apply` need for complex64.
+
+    With `redo` false the float64 kernels, which serve badly conditioned matrices and a
+    quantized bus, are left out.
+    """
+    three_users = np.random.default_rng(0).normal(size=(3, 2, sum(SIZES))).astype(np.complex64)
+    if not find_scheme(scheme).plain_numpy:
+        design_precoder(three_users, scheme, SIZES, snr_db=0)
+        channels = dict(enumerate(np.split(three_users, SIZES[:1], axis=-1)))
+        design_local(channels, SIZES, scheme, 1, bus=_NobodyElse(), snr_db=0)
+        if redo:
+            design_precoder(three_users.astype(np.complex128), scheme, SIZES, snr_db=0)
+    one = np.ones((1, 1), np.complex64)
+    LocalPrecoder(weights=one, equalizers=one).apply(one)
+
+
+class _NobodyElse:
+    """A transport for a process that hosts every BCU."""
+
+    def all_gather(self, kind: str, payloads: Mapping[int, Array]) -> Mapping[int, Array]:
+        return payloads
+
+    gather = scatter = all_gather
