@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from hil.bench import kernels, precoding, scaling
+from hil.bench import kernels, link, precoding, scaling
 from hil.bench.rows import Row
 
 GROUPS: dict[str, Callable[[], Iterable[Row]]] = {
@@ -18,6 +18,7 @@ GROUPS: dict[str, Callable[[], Iterable[Row]]] = {
     "kernels": kernels.kernel_rows,
     "bcus": scaling.bcu_rows,
     "growth": scaling.growth_rows,
+    "link": link.link_rows,
     "cpus": precoding.older_cpu_rows,
 }
 
