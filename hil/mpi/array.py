@@ -1,7 +1,8 @@
 """The whole array, as rank 0 sees it: its own BCU, and the others through calls."""
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -35,7 +36,7 @@ class ArrayOfRanks(Array):
         self._mpi_bus = MpiBus(group)
         super().__init__(plan.lab, frame_layout(plan.lab), own_radios, self._mpi_bus)
         self.traffic.measured = group.meter.summary
-        self.partings: dict[int, Parting] = {}  # by BCU, once the run is over
+        self.partings: dict[int, Parting] | None = None  # by BCU, once the run is over
         self._plan = plan
         self._group = group
         self._their_radios = their_radios
@@ -44,59 +45,59 @@ class ArrayOfRanks(Array):
     # Streams
 
     def send_frame(self, header: Header, labels: NDArray[np.uint8] | None) -> None:
-        self._call("send_frame", header, None if labels is None else Carried("symbols"))
-        if labels is not None:
-            self._mpi_bus.broadcast("symbols", labels)
-        super().send_frame(header, labels)
-        self._collect_samples()
+        with self._call("send_frame", header, None if labels is None else Carried("symbols")):
+            if labels is not None:
+                self._mpi_bus.broadcast("symbols", labels)
+            super().send_frame(header, labels)
+            self._collect_samples()
 
     def send_silence(self, samples: Sequence[int]) -> None:
-        self._call("send_silence", samples)
-        super().send_silence(samples)
-        self._collect_samples()
+        with self._call("send_silence", samples):
+            super().send_silence(samples)
+            self._collect_samples()
 
     def send_beacons(self, samples: int) -> None:
-        self._call("send_beacons", samples)
-        super().send_beacons(samples)
-        self._collect_samples()
+        with self._call("send_beacons", samples):
+            super().send_beacons(samples)
+            self._collect_samples()
 
     def receive(self, samples: int) -> None:
-        self._call("receive", samples)
-        if self._holds_the_air:
-            self._scatter("air", lambda bcu: [r.read(samples) for r in self._their_radios[bcu]])
-        super().receive(samples)
+        with self._call("receive", samples):
+            if self._holds_the_air:
+                self._scatter("air", lambda bcu: [r.read(samples) for r in self._their_radios[bcu]])
+            super().receive(samples)
 
     # Alignment
 
     def expect(self, beacons: Beacons | None, longest_record: int = 0) -> None:
-        self._call("expect", beacons, longest_record)
-        super().expect(beacons, longest_record)
+        with self._call("expect", beacons, longest_record):
+            super().expect(beacons, longest_record)
 
     def hear_own_beacons(self, samples: int) -> dict[int, list[int]]:
-        self._call("hear_own_beacons", samples)
-        return self._merged(super().hear_own_beacons(samples))
+        with self._call("hear_own_beacons", samples):
+            return self._merged(super().hear_own_beacons(samples))
 
     # Channel and weights
 
     def design(self, channels: Mapping[int, Responses]) -> None:
-        self._call("design", Carried("feedback"))
-        self._feed_back(channels)
-        super().design(channels)
+        with self._call("design", Carried("feedback")):
+            self._feed_back(channels)
+            super().design(channels)
 
     def design_from_uplink(self, counter: int) -> None:
-        self._call("design_from_uplink", counter)
-        super().design_from_uplink(counter)
+        with self._call("design_from_uplink", counter):
+            super().design_from_uplink(counter)
 
     def uplink_heard(self) -> dict[int, list[Heard]]:
-        self._call("uplink_heard")
-        return self._merged(super().uplink_heard())
+        with self._call("uplink_heard"):
+            return self._merged(super().uplink_heard())
 
     def measure_users(
         self, downlinks: Mapping[int, Responses], counter: int
     ) -> dict[int, NDArray[np.float64]]:
-        self._call("measure_users", Carried("feedback"), counter)
-        self._feed_back(downlinks)
-        return self._merged(super().measure_users(downlinks, counter))
+        with self._call("measure_users", Carried("feedback"), counter):
+            self._feed_back(downlinks)
+            return self._merged(super().measure_users(downlinks, counter))
 
     def calibrate(
         self,
@@ -104,27 +105,36 @@ class ArrayOfRanks(Array):
         counter: int,
         users: NDArray[np.float64],
     ) -> dict[int, NDArray[np.float64]]:
-        self._call("calibrate", Carried("feedback"), counter, Carried("calibration"))
-        self._feed_back(soundings)
-        self._mpi_bus.broadcast("calibration", users)
-        return self._merged(super().calibrate(soundings, counter, users))
+        with self._call("calibrate", Carried("feedback"), counter, Carried("calibration")):
+            self._feed_back(soundings)
+            self._mpi_bus.broadcast("calibration", users)
+            return self._merged(super().calibrate(soundings, counter, users))
 
     # For the record
 
     def channels(self) -> dict[int, Responses | None]:
-        return super().channels() | {bcu: last.channel for bcu, last in self.partings.items()}
+        partings = self.partings or {}
+        return super().channels() | {bcu: last.channel for bcu, last in partings.items()}
 
     def status(self) -> dict[int, BcuStatus]:
-        statuses = super().status()
-        for bcu, parting in self.partings.items():
-            if (status := parting.status) and self._holds_the_air:
-                status = replace(status, radios=[r.status() for r in self._their_radios[bcu]])
-            if status:
-                statuses[bcu] = status
+        if self.partings is None:
+            with self._call("status"):
+                statuses = self._merged(super().status())
+        else:
+            theirs = {bcu: last.status for bcu, last in self.partings.items() if last.status}
+            statuses = super().status() | theirs
+        if self._holds_the_air:
+            for bcu in statuses.keys() & self._their_radios.keys():
+                radios = [radio.status() for radio in self._their_radios[bcu]]
+                statuses[bcu] = replace(statuses[bcu], radios=radios)
         return statuses
 
-    def _call(self, method: str, *arguments: Any) -> None:
-        self._group.broadcast("control", pickle.dumps(Call(method, arguments)))
+    @contextmanager
+    def _call(self, method: str, *arguments: Any) -> Iterator[None]:
+        """An error inside leaves the call half done, so the run cannot go on after it."""
+        with self._group.failing_together():
+            self._group.broadcast("control", pickle.dumps(Call(method, arguments)))
+            yield
 
     def _feed_back(self, by_bcu: Mapping[int, Any]) -> None:
         """Each BCU gets its own entry, and no other."""

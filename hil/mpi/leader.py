@@ -48,6 +48,8 @@ def _on_ranks(group: Group, plan: Plan, observer: Observer) -> Iterator[Experime
     except BaseException as error:
         failure = error
 
+    if array:
+        array.partings = {}
     if not group.pulse.has_lost_a_rank:
         cause = group.resume()
         partings = [pickle.loads(part) for part in group.gather("record")[1:]]
