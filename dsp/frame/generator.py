@@ -28,19 +28,19 @@ class FrameGenerator:
         self._layout = layout
         edges = [0, *accumulate(layout.radio_antennas)][radios.start : radios.stop + 1]
         self._antennas = range(edges[0], edges[-1])
-        self._radio_columns = [slice(a - edges[0], b - edges[0]) for a, b in pairwise(edges)]
+        self._radio_planes = [slice(a - edges[0], b - edges[0]) for a, b in pairwise(edges)]
         # The grid holds a mean power of 1 for each antenna. One scale serves the whole array,
         # since a scale for each BCU would destroy the nulls.
         self._ofdm = OfdmModulator(layout, antenna_rms(backoff_db) / np.sqrt(layout.subcarriers))
-        shape = (len(layout.used_subcarriers), len(self._antennas), layout.sounding.stop)
+        # Antennas come first, so that a radio's cells lie together however large the BCU is.
+        shape = (len(self._antennas), len(layout.used_subcarriers), layout.sounding.stop)
         self._grid = np.zeros(shape, np.complex64)
-        self._data_rows, self._tone_rows = np.split(self._grid, [len(layout.data_subcarriers)])
 
         delays = np.asarray(self._antennas) % DIVERSITY_DELAYS - (DIVERSITY_DELAYS - 1) / 2
         turns = np.outer(layout.data_frequencies, delays)
         self._diversity = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self._tone_signs = layout.tone_signs.astype(np.complex64)
-        self._tone_codes = np.ones(shape[1:], np.complex64)
+        self._tone_codes = np.ones((len(self._antennas), layout.sounding.stop), np.complex64)
         self._soundings = [self._sounding_factors(turn) for turn in range(layout.sounding_turns)]
 
         stream_amplitude = np.float32(np.sqrt(layout.antennas / layout.streams))
@@ -72,7 +72,7 @@ class FrameGenerator:
             self._place_payload(labels, precode)
         self._place_broadcast(np.concatenate(broadcast), header.counter)
         self._place_sounding(header.counter)
-        return [self._ofdm.modulate(self._grid[:, columns]) for columns in self._radio_columns]
+        return [self._ofdm.modulate(self._grid[planes]) for planes in self._radio_planes]
 
     def _place_payload(self, labels: NDArray[np.uint8], precode: Precode) -> None:
         layout = self._layout
@@ -81,21 +81,23 @@ class FrameGenerator:
             raise ValueError(f"labels must have shape {shape} and be under {len(self._points)}")
         _map_labels(np.require(labels, np.uint8, ["C", "W"]), self._points, self._precoder_input)
         precoded = slice(layout.pilots.start, layout.data.stop)
-        self._data_rows[:, :, precoded] = precode(self._precoder_input)
+        self._grid[:, : shape[2], precoded] = precode(self._precoder_input).swapaxes(0, 1)
 
     def _place_broadcast(self, cells: NDArray[np.complex64], counter: int) -> None:
         """What every user hears without precoding: the frame's first `cells`, and the tones."""
         layout, own = self._layout, self._antennas
         shape = (layout.antennas, 1 + len(layout.tone_subcarriers))
         phases = known_phases(shape, "broadcast", counter)[own.start : own.stop]
-        _place(self._diversity, phases[:, :1].repeat(len(cells), axis=1), cells, self._data_rows, 0)
-        _place(phases[:, 1:].T.copy(), self._tone_codes, self._tone_signs, self._tone_rows, 0)
+        codes = phases[:, :1].repeat(len(cells), axis=1)
+        _place(self._diversity, codes, cells, self._grid, (0, 0))
+        corner = len(layout.data_subcarriers), 0
+        _place(phases[:, 1:].T.copy(), self._tone_codes, self._tone_signs, self._grid, corner)
 
     def _place_sounding(self, counter: int) -> None:
         layout = self._layout
         amplitudes, codes = self._soundings[counter % layout.sounding_turns]
         scrambler = layout.sounding_block.scrambler(counter)
-        _place(amplitudes, codes, scrambler, self._data_rows, layout.sounding.start)
+        _place(amplitudes, codes, scrambler, self._grid, (0, layout.sounding.start))
 
     def _sounding_factors(self, turn: int) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
         """Each antenna's amplitudes and code, which are zero if this is not its turn."""
@@ -115,12 +117,12 @@ def _place(
     codes: NDArray[np.complex64],
     cells: NDArray[np.complex64],
     grid: NDArray[np.complex64],
-    first: int,
+    corner: tuple[int, int],
 ) -> None:
-    """Antenna a sends weights[f, a]·codes[a, t]·cells[t, f] on subcarrier f, symbol first + t."""
-    for f in range(len(weights)):
-        for a in range(len(codes)):
-            weight, symbols = weights[f, a], grid[f, a, first:]
+    """grid[a, f, t] = weights[f, a]·codes[a, t]·cells[t, f], with f and t counted from `corner`."""
+    for a in range(len(codes)):
+        for f in range(len(weights)):
+            weight, symbols = weights[f, a], grid[a, corner[0] + f, corner[1] :]
             for t in range(len(cells)):
                 symbols[t] = weight * codes[a, t] * cells[t, f]
 

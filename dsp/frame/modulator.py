@@ -25,7 +25,7 @@ def to_words(signal: NDArray[np.complex64]) -> Words:
 def from_words(words: Words) -> NDArray[np.complex64]:
     """Return (antennas, samples), with full scale at 1."""
     signal = np.empty((words.shape[1], len(words)), np.complex64)
-    _unpack(np.ascontiguousarray(words), signal)
+    _unpack(np.require(words, requirements=["C", "W"]), signal)  # one compiled variant serves all
     return signal
 
 
@@ -39,11 +39,11 @@ class OfdmModulator:
         self.clipped_samples = 0
 
     def modulate(self, grid: NDArray[np.complex64]) -> Words:
-        """`grid` is (used subcarriers, antennas, symbols). Silence fills the rest of the frame."""
-        layout, (_, antennas, symbols) = self._layout, grid.shape
+        """`grid` is (antennas, used subcarriers, symbols). Silence fills the rest of the frame."""
+        layout, (antennas, _, symbols) = self._layout, grid.shape
         words = np.empty((layout.frame_samples, antennas, 2), np.int16)
         words[symbols * layout.symbol_samples :] = 0
-        rows = self._fft.synthesize(grid).reshape(symbols, -1).view(np.float32)
+        rows = self._fft.synthesize(grid.swapaxes(0, 1)).reshape(symbols, -1).view(np.float32)
         prefix = layout.cyclic_prefix * antennas * 2
         self.clipped_samples += _quantize(rows, prefix, self._scale, words.reshape(-1))
         return words

@@ -30,7 +30,7 @@ class DelayModel:
 
     paths: NDArray[np.complex128]  # (taps, subcarriers), for delays from 0 to the prefix
     overlaps: NDArray[np.complex128]  # (taps, taps): paths @ pathsᴴ
-    # paths = coordinates @ basis. The first `rank` rows of the basis span them all but for a trace.
+    # paths = coordinates @ basis. The first `rank` dimensions hold all but a trace of them.
     coordinates: NDArray[np.complex128]  # (taps, dimensions)
     basis: NDArray[np.complex128]  # (dimensions, subcarriers), orthonormal
     rank: int
@@ -73,7 +73,7 @@ def estimate_channel(block: PilotBlock, cells: NDArray[np.complex64], counter: i
     channel = np.empty((antennas, block.ports, len(block.subcarriers)), np.complex64)
     for comb, taps in zip(combs, matched, strict=True):
         system = np.concatenate([comb.overlaps, taps], axis=1)
-        system.ravel()[:: system.shape[1] + 1] += noise / profile
+        system.flat[:: system.shape[1] + 1] += noise / profile  # on the diagonal
         responses = solve_positive(system[None])[0].T.astype(np.complex64) @ comb.to_subcarriers
         channel[:, comb.members] = responses.reshape(antennas, -1, channel.shape[2])
     error_power = noise * combs[0].rank / pilots
@@ -81,7 +81,11 @@ def estimate_channel(block: PilotBlock, cells: NDArray[np.complex64], counter: i
 
 
 class _Comb:
-    """The matrices that lead from one comb's pilots to its ports' channels."""
+    """The matrices that lead from one comb's pilots y to its ports' channels.
+
+    With the model's paths as the columns of P, the taps are (PᴴP + noise / profile)⁻¹ Pᴴy.
+    Pᴴy is taken by way of the basis, in which the noise is measured too.
+    """
 
     def __init__(self, block: PilotBlock, index: int) -> None:
         self.members = slice(index, None, block.combs)  # both its ports and its subcarriers

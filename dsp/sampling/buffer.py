@@ -45,5 +45,7 @@ class StreamBuffer:
         capacity = (held.shape[1] + count) * 3 // 2
         if capacity > self._storage.shape[1]:
             self._storage = np.empty((len(held), capacity), np.complex64)
-        self._storage[:, : held.shape[1]] = held
+        # Row by row, or NumPy would take the two for overlapping and copy twice.
+        for row, samples in zip(self._storage, held, strict=True):
+            row[: len(samples)] = samples
         self._origin = self.start

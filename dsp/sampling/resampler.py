@@ -26,10 +26,11 @@ def interpolate(
 
     `step` is within 0.1 % of 1, and `REACH` samples must lie beyond both ends.
     """
-    if position < REACH - 1 or position + (count - 1) * step + REACH > samples.shape[1] + 1:
+    last = position + (count - 1) * step
+    if not (position >= REACH - 1 and last + REACH <= samples.shape[1] + 1):
         raise ValueError(f"interpolation needs {REACH} samples beyond both ends")
     # The last chunk reads as far as a whole one, for outputs that it then drops.
-    if position + (count - 1) * step + -count % CHUNK + REACH > samples.shape[1]:
+    if last + -count % CHUNK + REACH > samples.shape[1]:
         samples = np.concatenate([samples, np.zeros((len(samples), CHUNK), np.complex64)], axis=1)
     result = np.empty((len(samples), count), np.complex64)
     source, target = View(samples.view(np.float32)), View(result.view(np.float32))
@@ -98,7 +99,7 @@ def _filter(
             for n0 in range(2 * first, stop, 4 * width):
                 n1, n2, n3 = n0 + width, n0 + 2 * width, n0 + 3 * width
                 y0 = y1 = y2 = y3 = zero(x)
-                # Taps that lie a vector apart read the same inputs, for neighbouring outputs.
+                # Taps that lie a vector apart share three of their four inputs.
                 for nearest in range(width // 2):
                     n = n0 + lead + 2 * nearest
                     x1, x2 = load_run(x, n, width), load_run(x, n + width, width)
