@@ -11,7 +11,7 @@ from hil.cli.options import JsonOption, LabArgument, OutOption, SetOption
 from hil.cli.output import progress_bar
 from hil.cli.verdict import MaxBerOption, judge, show
 from hil.mpi.command import follow_quietly, leading
-from hil.mpi.launcher import is_follower
+from hil.mpi.launcher import is_follower, require_one_rank_each
 
 
 def run(
@@ -40,6 +40,7 @@ def run(
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
     with showing_partial_result(as_json), leading():
         loaded = load_lab(lab, [*(settings or ()), *given])
+        require_one_rank_each(len(loaded.bcu_sizes))
 
         from hil import recording
 

@@ -115,9 +115,7 @@ class Group:
         received = outcome.result()
         # What stays in the leader has not crossed, and what goes to all has crossed once.
         crossed = {"gather": received[1:], "scatter": parts[1:]}.get(pattern, received)
-        self.meter.count(
-            kind, sum(map(len, crossed)) * (self.size > 1), time.perf_counter() - began
-        )
+        self.meter.count(kind, sum(map(len, crossed)), time.perf_counter() - began)
         self.meter.announced_bytes += ANNOUNCEMENT_BYTES * self.size * (self.size - 1)
         return received
 

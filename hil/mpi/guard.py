@@ -16,6 +16,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from hil.errors import ExitCode
@@ -33,6 +34,7 @@ class Orders:
     """What to do when the rank has gone."""
 
     radios: list[dict[str, Any]] = field(default_factory=list)  # to mute; fields of RadioSpec
+    leftovers: list[str] = field(default_factory=list)  # files that MPI_Finalize would remove
     speaks: bool = False  # the rank has reported the loss of another, so the job can end
     released: bool = False  # the run ended in good order
 
@@ -44,6 +46,8 @@ def stand_guard(rank: int, pid: int, launcher: int | None, held_output: list[int
         return
     if orders.radios:
         _mute(orders.radios)
+    for leftover in orders.leftovers:
+        Path(leftover).unlink(missing_ok=True)
     if launcher is None:
         return
     if orders.speaks:

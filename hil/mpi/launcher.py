@@ -9,16 +9,25 @@ from hil.errors import InputError
 LEADER = 0
 # As MPICH's and Open MPI's mpiexec set them.
 RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK")
+SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 RANK_ON_HOST_VARIABLES = ("MPI_LOCALRANKID", "OMPI_COMM_WORLD_LOCAL_RANK")
 
 
 def runs_on_ranks() -> bool:
     """Whether this process is one BCU of a run. In a pool of workers, each runs whole labs."""
-    return _number(RANK_VARIABLES) is not None and "mpi4py.futures" not in sys.modules
+    return (_number(SIZE_VARIABLES) or 1) > 1 and "mpi4py.futures" not in sys.modules
 
 
 def is_follower() -> bool:
     return runs_on_ranks() and _number(RANK_VARIABLES) != LEADER
+
+
+def require_one_rank_each(bcus: int) -> None:
+    if (ranks := _number(SIZE_VARIABLES)) not in (None, bcus):
+        raise InputError(
+            f"mpiexec started {ranks} rank{'s' * (ranks != 1)}, but the lab has {bcus} "
+            f"BCU{'s' * (bcus != 1)}, and each BCU is one rank. Use mpiexec -n {bcus}."
+        )
 
 
 def load_mpi() -> Any:
@@ -34,6 +43,11 @@ def load_mpi() -> Any:
         if _number(RANK_ON_HOST_VARIABLES) == 0:
             mark_as_news(missing)
         raise missing from None
+    if MPI.COMM_WORLD.size != _number(SIZE_VARIABLES):
+        raise InputError(
+            "this mpiexec belongs to another MPI than mpi4py uses, so the ranks cannot meet. Use "
+            f"the one beside {sys.executable}."
+        )
     return MPI
 
 

@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from hil.errors import InputError
 from hil.link.experiment import Experiment, Runner, counted_radios
 from hil.link.observer import Observer
 from hil.mpi.array import ArrayOfRanks
 from hil.mpi.calls import Parting, Plan
 from hil.mpi.group import Group
-from hil.mpi.launcher import LEADER
+from hil.mpi.launcher import LEADER, require_one_rank_each
 from hil.mpi.relay import AbsentRadio
 from hil.mpi.station import host_of, open_station
 from hil.results import Result
@@ -21,11 +20,7 @@ from radios.protocol import Radio, RadioError, Testbed
 
 def lead(group: Group, plan: Plan, run: Runner) -> Result:
     """Have `run` do its work on all ranks, and give each the result."""
-    if group.size != (bcus := len(plan.lab.bcu_sizes)):
-        raise InputError(
-            f"mpiexec started {group.size} rank{'s' * (group.size != 1)}, but the lab has {bcus} "
-            f"BCU{'s' * (bcus != 1)}, and each BCU is one rank. Use mpiexec -n {bcus}."
-        )
+    require_one_rank_each(len(plan.lab.bcu_sizes))
     result = run(partial(_on_ranks, group, plan))
     group.broadcast("result", pickle.dumps(replace(result, _scores=())))
     return result

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hil.errors import ExitCode
@@ -36,6 +37,7 @@ class Lifeline:
             pass_fds=held if self._launcher is None else [*held, self._launcher],
             start_new_session=True,  # mpiexec kills a rank's whole process group
         )
+        self._order(leftovers=_mpichs_shared_memory())
 
     def beat(self) -> None:
         self._write("")
@@ -70,6 +72,12 @@ class Lifeline:
         assert self._guard.stdin is not None
         with suppress(BrokenPipeError):  # a run can do without its guard
             self._guard.stdin.write(f"{line}\n".encode())
+
+
+def _mpichs_shared_memory() -> list[str]:
+    """The segments that this process has open. Each would take memory until the next boot."""
+    files = map(os.path.realpath, Path("/proc/self/fd").glob("*"))
+    return [file for file in files if file.startswith("/dev/shm/mpich_shm_")]
 
 
 def _exit_without_finalizing() -> None:

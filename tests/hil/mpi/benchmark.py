@@ -43,7 +43,12 @@ class Cell:
         return design_precoder(self.channel(1), scheme, self.bcus, STREAMS).fronthaul
 
 
-CELLS = [Cell(4, 64, 16), Cell(16, 64, 16), Cell(4, 256, 16), Cell(4, 256, 64)]
+CELLS = [
+    Cell(4, 64, 16),
+    Cell(16, 64, 16),
+    Cell(4, 256, 16),
+    Cell(4, 256, 64),
+]  # the last is not timed
 
 
 def bus_table():
@@ -64,7 +69,7 @@ def ethernet_for(gbit_s):
 
 def core_table():
     yield "Array | Users | MHz | Design ms | Precoding ms | OFDM ms | Cores a BCU | Cores in all"
-    for cell, (mhz, carrier) in itertools.product(CELLS, CARRIERS.items()):
+    for cell, (mhz, carrier) in itertools.product(CELLS[:-1], CARRIERS.items()):
         seconds = one_bcus_seconds(cell, *carrier)
         cores = math.ceil(sum(seconds) * SYMBOLS_PER_S / SYMBOLS)
         times = " | ".join(f"{1e3 * each:.0f}" for each in seconds)

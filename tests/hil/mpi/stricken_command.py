@@ -20,9 +20,10 @@ def strike():
     Path("struck").write_text(str(time.time()))
     if fate == "deadlock":
         threading.Event().wait()
-    elif fate == "slow":  # at work, as in a compile, but sparing the processor
+    elif fate == "slow, then stopped":  # at work, as in a compile, but sparing the processor
         for _ in range(round(SILENCE_S + 1) * 20):
             time.sleep(0.05)
+        signal.raise_signal(signal.SIGTERM)
     elif fate == "killed with the job":
         os.kill(int(Path("pid1").read_text()), signal.SIGKILL)
         time.sleep(0.2)

@@ -1,6 +1,7 @@
 """`mpiexec -n P hil run`."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -26,7 +27,11 @@ def test_ranks_print_once_what_one_process_counts(tmp_path, ranks, csi):
 
 @pytest.mark.parametrize(
     ("ranks", "lab", "message"),
-    [(3, "desk", "started 3 ranks, but the lab has 2 BCUs"), (2, "absent.toml", "absent.toml")],
+    [
+        (3, "desk", "started 3 ranks, but the lab has 2 BCUs"),
+        (1, "desk", "Use mpiexec -n 2."),
+        (2, "absent.toml", "absent.toml"),
+    ],
 )
 def test_bad_input_gets_one_message(tmp_path, ranks, lab, message):
     ended = mpiexec(ranks, *HIL, "run", lab, "--out", "run", cwd=tmp_path)
@@ -40,6 +45,13 @@ def test_a_missing_extra_gets_one_message(tmp_path):
     ended = mpiexec(2, "-c", program, "run", cwd=tmp_path)
     assert (ended.returncode, ended.stdout, ended.stderr.count("\n")) == (2, "", 1)
     assert "pip install 'ezf-hil[mpi]'" in ended.stderr
+
+
+def test_the_mpiexec_of_another_mpi_is_named():
+    launched = {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0", "UCX_TLS": "self,sm"}
+    command = [sys.executable, *HIL, "run"]
+    ended = subprocess.run(command, capture_output=True, text=True, env=os.environ | launched)
+    assert (ended.returncode, ended.stderr.count("belongs to another MPI")) == (2, 1)
 
 
 def test_a_plain_run_never_imports_mpi4py():

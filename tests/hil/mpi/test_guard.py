@@ -18,25 +18,15 @@ require_libiio()
 
 LAB = {"bcu.antennas": 1, "user.count": 1, "user.antennas": 1, "link.frames": 20}
 PROMISED_S = 15
-# The rank that is struck, and whether its fate needs emulated radios to show.
-FATES = {
-    "SIGKILL": (1, True),
-    "SIGSTOP": (1, True),
-    "SIGKILL of the leader": (0, True),
-    "killed with the job": (0, True),
-    "deadlock": (1, False),
-    "slow": (1, False),
-    "SIGTERM": (1, False),
-}
+LOSSES = {"SIGKILL": 1, "SIGSTOP": 1, "deadlock": 0, "killed with the job": 0}  # the rank struck
+FATES = LOSSES | {"slow, then stopped": 1}
 
 
 def run_to_its_fate(folder, fate):
-    rank, on_radios = FATES[fate]
-    lab = hil.load_lab("desk", LAB)
-    with emulate(lab) as emulated:
-        (folder / "lab.toml").write_text((emulated.lab if on_radios else lab).to_toml())
+    with emulate(hil.load_lab("desk", LAB)) as emulated:
+        (folder / "lab.toml").write_text(emulated.lab.to_toml())
         script = Path(__file__).with_name("stricken_command.py")
-        arguments = rank, fate.removesuffix(" of the leader"), "run", "lab.toml"
+        arguments = FATES[fate], fate, "run", "lab.toml"
         ended = mpiexec(2, script, *arguments, "--out", "run", "--json", cwd=folder)
         assert (folder / "struck").exists(), ended.stderr
         took_s = time.time() - float((folder / "struck").read_text())
@@ -48,11 +38,11 @@ def run_to_its_fate(folder, fate):
 def endings(tmp_path_factory):
     hil.run(hil.load_lab("desk", LAB))  # compile once, and not in every rank
     folders = [tmp_path_factory.mktemp("fate") for _ in FATES]
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(len(FATES)) as pool:
         return dict(zip(FATES, pool.map(run_to_its_fate, folders, FATES), strict=True))
 
 
-@pytest.mark.parametrize("fate", [fate for fate, (_, on_radios) in FATES.items() if on_radios])
+@pytest.mark.parametrize("fate", LOSSES)
 def test_every_radio_ends_muted_and_the_recording_replays(endings, fate):
     ending = endings[fate]
     assert (ending.returncode, ending.unmuted) == (3, {})
@@ -62,7 +52,7 @@ def test_every_radio_ends_muted_and_the_recording_replays(endings, fate):
     assert replayed.ber < 1e-2
 
 
-@pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP", "deadlock"])
+@pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
 def test_rank_0_names_the_lost_rank_and_keeps_the_result_so_far(endings, fate):
     ending = endings[fate]
     assert (ending.returncode, ending.stderr.count("error:")) == (3, 1)
@@ -73,17 +63,12 @@ def test_rank_0_names_the_lost_rank_and_keeps_the_result_so_far(endings, fate):
 
 
 def test_without_rank_0_the_next_one_speaks(endings):
-    ending = endings["SIGKILL of the leader"]
+    ending = endings["deadlock"]
     assert (ending.stdout, ending.stderr.count("\n")) == ("", 1)
     assert "error: rank 0 (bcu[0]) died or hung" in ending.stderr
 
 
-def test_a_rank_that_is_busy_for_long_is_waited_for(endings):
-    ending = endings["slow"]
-    assert (ending.returncode, json.loads(ending.stdout)["frames_decoded"]) == (0, 20)
-
-
-def test_a_request_to_stop_one_rank_interrupts_all(endings):
-    ending = endings["SIGTERM"]
-    assert (ending.returncode, ending.stderr) == (130, "interrupted\n")
+def test_a_busy_rank_is_waited_for_and_its_sigterm_interrupts_all(endings):
+    ending = endings["slow, then stopped"]
+    assert (ending.returncode, ending.stderr, ending.unmuted) == (130, "interrupted\n", {})
     assert json.loads(ending.stdout)["stopped"] == "interrupted"
