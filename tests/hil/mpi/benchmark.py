@@ -11,8 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from dsp import design_precoder
 from dsp.channels.fading import complex_gaussian
+from dsp.frame.generator import FrameGenerator
+from dsp.frame.header import Header
 from dsp.frame.layout import FrameLayout
-from dsp.frame.modulator import OfdmModulator
+from dsp.frame.payload import payload_labels
 from dsp.precoding import design_local
 from hil.bench.timing import best_seconds, require_agreement
 
@@ -21,6 +23,7 @@ SYMBOLS_PER_S = 28_000  # 5G NR with subcarriers 30 kHz apart
 CARRIERS = {20: (612, 1024), 100: (3276, 4096)}  # MHz: subcarriers and FFT size
 VALUE_BITS = 16
 RADIO_ANTENNAS = 2
+ROUNDS = 20
 ETHERNET_GBIT_S = (1, 10, 25, 50, 100, 200, 400, 800)
 USABLE_SHARE = 0.8  # of a link
 RNG = np.random.default_rng(1)
@@ -91,26 +94,35 @@ def one_bcus_seconds(cell, subcarriers, fft_size):
 
     require_agreement("design", design().weights, expected.weights, 0)
     symbols = complex_gaussian(RNG, (subcarriers, cell.users * STREAMS, SYMBOLS))
-    grid = expected.apply(symbols)
+    seconds = best_seconds(design, lambda: expected.apply(symbols), rounds=ROUNDS)
+    return [*seconds, ofdm_seconds(cell, subcarriers, fft_size)]
+
+
+def ofdm_seconds(cell, subcarriers, fft_size):
+    """The share of a frame's making that falls to the block's symbols, without the precoding."""
+    radios = cell.bcu_antennas // RADIO_ANTENNAS
     layout = FrameLayout(
         fft_size=fft_size,
         cyclic_prefix=fft_size * 9 // 128,
         subcarriers=subcarriers,
         data_symbols=SYMBOLS,
-        radio_antennas=(RADIO_ANTENNAS,),
-        users=1,
-        streams_per_user=1,
+        radio_antennas=(RADIO_ANTENNAS,) * radios,
+        users=cell.users,
+        streams_per_user=STREAMS,
         bits_per_symbol=4,
         seed=1,
     )
-    modulator = OfdmModulator(layout, scale=1.0)
+    generator = FrameGenerator(layout, range(radios), backoff_db=15)
+    header = Header(0, 0, has_payload=True, epoch=0, fingerprint=layout.fingerprint)
+    labels = payload_labels(layout, 0, range(layout.streams))
+    precoded = layout.data.stop - layout.pilots.start
+    cells = complex_gaussian(RNG, (len(layout.data_subcarriers), cell.bcu_antennas, precoded))
 
-    def modulate():
-        for first in range(0, cell.bcu_antennas, RADIO_ANTENNAS):
-            modulator.modulate(grid[:, first : first + RADIO_ANTENNAS])
+    def generate():
+        generator.generate(header, labels, lambda *_, **__: cells)
 
-    modulate()
-    return best_seconds(design, lambda: expected.apply(symbols), modulate)
+    generate()
+    return best_seconds(generate, rounds=ROUNDS)[0] * SYMBOLS / layout.sounding.stop
 
 
 def break_even_table():
