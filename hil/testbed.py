@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from hil.channels import fading_channel
+from hil.footprint import require_memory
 from hil.lab import Lab
 from radios.air import Air, Impairments
 from radios.loopback import Loopback
@@ -19,12 +20,14 @@ def open_testbed(lab: Lab, only: Sequence[RadioSpec] | None = None) -> Iterator[
         return
     from radios.iio import open_iio
 
+    require_memory(lab, air=False)
     with open_iio(only or lab.radio_specs(), lab.tuning(), uplink=uplink) as testbed:
         yield testbed
 
 
 def build_air(lab: Lab) -> Air:
     """The air of the loopback and of the emulated radios."""
+    require_memory(lab, air=True)
     air, ofdm = lab.air, lab.ofdm
     antenna_power = 10 ** (-ofdm.backoff_db / 10)
     # The SNR is per subcarrier, and noise fills the empty ones too.

@@ -49,7 +49,7 @@ def combine(
 
     factors = np.empty(weights.shape, np.complex64)
     leakage = np.zeros((len(streams), layout.streams))
-    _scale_to_unit_gain(weights, channels, streams.start, factors, leakage)
+    _scale_to_unit_gain(weights, channels, noise / length, streams.start, factors, leakage)
     symbols = np.zeros((len(streams), layout.data_symbols, subcarriers), np.complex64)
     _weigh(factors, grid, layout.data.start, symbols)
     return Combined(symbols, leakage)
@@ -121,24 +121,31 @@ def _set_up(
 def _scale_to_unit_gain(
     w: NDArray[np.complex128],
     g: NDArray[np.complex64],
+    g_error: NDArray[np.float64],
     first_own: int,
     factors: NDArray[np.complex64],
     leakage: NDArray[np.float64],
 ) -> None:
-    """factors = w_l* / (w_lᴴ g_l), and the `leakage` is the mean of |w_lᴴ g_i / w_lᴴ g_l|²."""
+    """factors = w_l* / (w_lᴴ g_l), and the `leakage` is the mean of |w_lᴴ g_i / w_lᴴ g_l|².
+
+    The weights null the estimate of g_i, so the power of its error, `g_error`, is added.
+    """
     own, antennas, subcarriers = w.shape
     for stream in range(own):
         for f in range(subcarriers):
             gain = TINY
             for a in range(antennas):
                 gain += (w[stream, a, f].conjugate() * g[a, first_own + stream, f]).real
+            unseen = 0.0
             for a in range(antennas):
                 factors[stream, a, f] = w[stream, a, f].conjugate() * (1 / gain)
+                unseen += (w[stream, a, f].conjugate() * w[stream, a, f]).real * g_error[a]
             for i in range(g.shape[1]):
                 heard = 0j
                 for a in range(antennas):
                     heard += w[stream, a, f].conjugate() * g[a, i, f]
-                leakage[stream, i] += (heard.conjugate() * heard).real / (gain * gain * subcarriers)
+                power = (heard.conjugate() * heard).real + unseen * (i != first_own + stream)
+                leakage[stream, i] += power / (gain * gain * subcarriers)
 
 
 @kernel

@@ -3,12 +3,13 @@
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import captures
+from hil.bench.rows import Row
+from hil.bench.timing import milliseconds
 from hil.lab import load_lab
 from hil.recording import run
 from hil.replaying import replay
@@ -17,15 +18,7 @@ from hil.results import Result
 LONGER = 10
 
 
-@dataclass(frozen=True)
-class ReplayFigures:
-    times_real_time: float  # the recording's duration over the CPU time, checksum included
-    time_growth: float  # for a capture LONGER times as long
-    memory_growth: float  # likewise, of the peak that Python and NumPy allocate
-    peak_bytes: int  # for the longer capture
-
-
-def measure_replay(frames: int = 20, repeats: int = 3) -> ReplayFigures:
+def replay_rows(frames: int = 20, repeats: int = 3) -> Iterator[Row]:
     """Records a run and replays it, taking the best of `repeats`. Every replay is checked."""
     lab = load_lab("desk", {"link.frames": frames, "air.snr_db": 12})
     with tempfile.TemporaryDirectory() as name:
@@ -49,9 +42,13 @@ def measure_replay(frames: int = 20, repeats: int = 3) -> ReplayFigures:
                 raise RuntimeError(f"the replay of {copies} runs in a row lost frames")
             times_s.append(_best_cpu_s(job, repeats))
             peaks.append(peak)
-    return ReplayFigures(
-        duration_s / recording_s, times_s[1] / times_s[0], peaks[1] / peaks[0], peaks[1]
-    )
+    detail = f"{recording_s * 1e3:.0f} ms for {duration_s * 1e3:.0f} ms, checksum included"
+    yield Row("replay of a desk user", duration_s / recording_s, "× real time", detail, must=3)
+    name = f"of a replay at {LONGER} × the length"
+    detail = milliseconds(times_s[1], times_s[0])
+    yield Row(f"time {name}", times_s[1] / times_s[0], "×", detail, must=11, lower_is_better=True)
+    detail = f"{peaks[1] / 1e6:.0f} MB against {peaks[0] / 1e6:.0f} MB"
+    yield Row(f"memory {name}", peaks[1] / peaks[0], "×", detail)
 
 
 def _best_cpu_s(job: Callable[[], Result], repeats: int) -> float:

@@ -11,7 +11,7 @@ from hil.doctor.survey import Survey
 from hil.doctor.symptoms import judge_the_air
 from hil.lab import Lab
 from hil.link.aligner import Aligner
-from hil.link.experiment import Experiment, _rehearse
+from hil.link.experiment import Experiment, rehearse
 from hil.testbed import open_testbed
 from hil.waveform import frame_layout
 from radios.protocol import RadioError, RadioSettingError
@@ -29,7 +29,7 @@ def examine(lab: Lab) -> Diagnosis:
         if lab.backend != "loopback":
             if not call_the_roll(lab, diagnosis):
                 return diagnosis
-            _rehearse(lab)
+            rehearse(lab)
         _go_on_air(lab, diagnosis)
     except (RadioError, RadioSettingError) as error:
         diagnosis.add_error(error)

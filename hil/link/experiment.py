@@ -112,9 +112,10 @@ class Experiment:
         notes += [note for user in self.users for note in findings.about_a_user(user)]
         notes += [note for status in radios for note in findings.about_a_radio(status)]
         # Frames that were still on their way when a run was cut short were never put to the test.
-        sent = {user.index: link.payloads_sent for user in self.users}
-        if stopped:
-            sent = dict.fromkeys(sent, link.payloads_due)
+        sent = {
+            user.index: link.payloads_due(user) if stopped else link.payloads_sent
+            for user in self.users
+        }
         return summarize(
             self.lab,
             [user.score for user in self.users],
@@ -153,6 +154,3 @@ def rehearse(lab: Lab) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         run(Lab.from_dict({**lab.to_dict(), "air": {}}).with_settings(settings))
-
-
-_rehearse = rehearse  # the name that hil.doctor imports

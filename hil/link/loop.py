@@ -66,11 +66,9 @@ class Link:
     def frames_lost(self) -> int:
         return sum(self.payloads_sent - user.score.frames for user in self._streams.users)
 
-    @property
-    def payloads_due(self) -> int:
-        """The payloads that have had the time to arrive."""
-        numbers = [user.score.last_number for user in self._streams.users]
-        decoded = max((number + 1 for number in numbers if number is not None), default=0)
+    def payloads_due(self, user: User) -> int:
+        """The payloads that have had the time to reach `user`."""
+        decoded = 0 if user.score.last_number is None else user.score.last_number + 1
         frame_samples = self._streams.layout.frame_samples
         since_last = (self._streams.written - self._last_payload_end) // frame_samples
         return max(decoded, self.payloads_sent - max(0, self._patience - since_last))

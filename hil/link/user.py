@@ -45,9 +45,7 @@ class User:
         """Read the next `samples` from every radio, and count the frames that they complete."""
         words = np.concatenate([radio.read(samples) for radio in self.radios], axis=1)
         if words.max() >= FULL_SCALE - 1 or words.min() <= -FULL_SCALE:
-            self.clipped_samples += np.count_nonzero(
-                (words >= FULL_SCALE - 1) | (words <= -FULL_SCALE)
-            )
+            self.clipped_samples += int(((words >= FULL_SCALE - 1) | (words <= -FULL_SCALE)).sum())
         signal = from_words(words)
         self.score.spectrum.add(signal)
         return self._count(self.receiver.feed(signal))

@@ -13,9 +13,13 @@ SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 RANK_ON_HOST_VARIABLES = ("MPI_LOCALRANKID", "OMPI_COMM_WORLD_LOCAL_RANK")
 
 
+def has_other_ranks() -> bool:
+    return (_number(SIZE_VARIABLES) or 1) > 1
+
+
 def runs_on_ranks() -> bool:
     """Whether this process is one BCU of a run. In a pool of workers, each runs whole labs."""
-    return (_number(SIZE_VARIABLES) or 1) > 1 and "mpi4py.futures" not in sys.modules
+    return has_other_ranks() and "mpi4py.futures" not in sys.modules
 
 
 def is_follower() -> bool:
@@ -37,7 +41,7 @@ def load_mpi() -> Any:
     except (ImportError, RuntimeError) as error:
         missing = InputError(
             f"mpiexec needs the mpi extra ({' '.join(str(error).split())}). "
-            "Run: pip install 'ezf-hil[mpi]'"
+            "In the checkout, run: pip install '.[mpi]'"
         )
         # Without MPI no rank can tell another, and hosts may differ in what they have installed.
         if _number(RANK_ON_HOST_VARIABLES) == 0:

@@ -86,8 +86,8 @@ def leakage_card(scores: Sequence[UserScore]) -> Markup:
     keys = [f"< {edges[0]}", *(f"≥ {edge}" for edge in edges)]
     return card(
         "Leakage between users",
-        "In dB after combining, from the users' own estimates. "
-        "IRC nulls those, so with it this reads low.",
+        "In dB after combining, from the users' pilots. "
+        "Their noise sets a floor, 12 dB or more under that of the data.",
         svg((chart.WIDTH, chart.HEIGHT), "Leakage of each stream into each", cells, *labels),
         legend(dict(zip(keys, SHADES.values(), strict=True))),
     )

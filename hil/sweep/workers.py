@@ -11,9 +11,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from hil.errors import InputError
-from hil.mpi.launcher import load_mpi
-
-MPI_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")  # set by MPICH's and Open MPI's mpiexec
+from hil.mpi.launcher import has_other_ranks, load_mpi
 
 
 class _InThisProcess(Executor):
@@ -38,7 +36,7 @@ def open_workers(count: int | None = None) -> Iterator[Workers | None]:
 
     Under mpiexec the other ranks work for rank 0, and get None when it is done.
     """
-    if any(os.environ.get(name, "1") != "1" for name in MPI_SIZE_VARIABLES):
+    if has_other_ranks():
         with _mpi_ranks() as workers:
             yield workers
     elif (count := count or _cores()) == 1:

@@ -26,4 +26,8 @@ def test_combining_is_the_mmse_formula(users, each, spare_antennas, reject):
     found = combine(layout, cells.transpose(1, 2, 0).astype(np.complex64, "C"), own, reject)
     expected = (rows @ cells[..., layout.data]).transpose(1, 2, 0)
     np.testing.assert_allclose(found.symbols, expected, rtol=1e-3, atol=1e-5)
-    np.testing.assert_allclose(found.leakage, np.mean(abs(rows @ channels) ** 2, 0), rtol=1e-3)
+    unseen = (abs(rows) ** 2 @ noise / pilots.shape[2])[..., None] * (
+        1 - np.eye(layout.streams)[own]
+    )
+    leakage = np.mean(abs(rows @ channels) ** 2 + unseen, axis=0)
+    np.testing.assert_allclose(found.leakage, leakage, rtol=1e-3)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from dsp.frame.payload import payload_labels
 from dsp.metrics.theory import awgn_ber
+from dsp.modulation.qam import modulate
 from tests.dsp.signals import (
     ber,
     gaussian,
@@ -162,3 +164,13 @@ def test_the_last_frame_counts_only_if_it_is_whole(sent, missing, found):
 def test_a_user_that_the_precoder_left_out_has_no_ber(sent, rng):
     frames = receive(LAYOUT, impair(sent[:1], rng, noise=1e-5), user=1)
     assert (len(frames), numbers(frames)) == (8, [])
+
+
+def test_leakage_is_not_reported_below_what_the_pilots_can_show(sent, rng):
+    payload = receive(LAYOUT, impair(MIXING @ sent, rng, noise=1e-5))[-1].payload
+    sent_symbols = modulate(payload_labels(LAYOUT, 7, range(2)), 4)
+    error = payload.symbols[0] - sent_symbols[0]
+    # What of the error follows the other stream, less what 30 noisy symbols give by chance.
+    follows = np.mean(np.abs(np.vecdot(sent_symbols[1], error, axis=0) / 30) ** 2)
+    true_leakage = follows - np.mean(np.abs(error) ** 2) / 30
+    assert payload.leakage[0, 1] == pytest.approx(true_leakage, rel=0.4)

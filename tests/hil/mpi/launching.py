@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
-MPIEXEC = Path(sys.executable).with_name("mpiexec")
+# MPICH's usual launcher listens on every interface, so only isolated_job.py may use it.
+HYDRA = Path(sys.executable).with_name("mpiexec")
+MPIEXEC = HYDRA.with_name("mpiexec.gforker")  # opens no network socket
 HIL = ["-m", "hil"]
 LONGEST_JOB_S = 300  # only so that a deadlock fails the test
 
@@ -20,10 +22,10 @@ def require_mpi():
         pytest.skip("the mpi extra is not installed", allow_module_level=True)
 
 
-def start(ranks, *arguments, cwd):
+def start(ranks, *arguments, cwd, launcher=MPIEXEC):
     """`arguments` are Python's."""
     return subprocess.Popen(
-        [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)],
+        [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -39,8 +41,8 @@ def finish(job):
     return subprocess.CompletedProcess(job.args, job.returncode, printed, said)
 
 
-def mpiexec(ranks, *arguments, cwd):
-    return finish(start(ranks, *arguments, cwd=cwd))
+def mpiexec(ranks, *arguments, **options):
+    return finish(start(ranks, *arguments, **options))
 
 
 def without_measurements(result):

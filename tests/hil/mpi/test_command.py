@@ -44,7 +44,7 @@ def test_a_missing_extra_gets_one_message(tmp_path):
     program = "import sys; sys.modules['mpi4py'] = None; from hil.cli import main; main()"
     ended = mpiexec(2, "-c", program, "run", cwd=tmp_path)
     assert (ended.returncode, ended.stdout, ended.stderr.count("\n")) == (2, "", 1)
-    assert "pip install 'ezf-hil[mpi]'" in ended.stderr
+    assert "pip install '.[mpi]'" in ended.stderr
 
 
 def test_the_mpiexec_of_another_mpi_is_named():

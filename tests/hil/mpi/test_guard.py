@@ -1,7 +1,10 @@
 """A rank that dies or hangs, on emulated radios. The jobs mostly wait, so they run side by side."""
 
 import json
-import time
+import os
+import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,33 +12,30 @@ from types import SimpleNamespace
 import pytest
 
 import hil
-from hil.emulation import emulate
-from tests.hil.mpi.launching import mpiexec, require_mpi
+from tests.hil.mpi.isolated_job import LAB
+from tests.hil.mpi.launching import require_mpi
 from tests.radios.emulator.rig import require_libiio
 
 require_mpi()
 require_libiio()
 
-LAB = {"bcu.antennas": 1, "user.count": 1, "user.antennas": 1, "link.frames": 20}
+ISOLATE = ["unshare", "--map-root-user", "--net"]
 PROMISED_S = 15
 LOSSES = {"SIGKILL": 1, "SIGSTOP": 1, "deadlock": 0, "killed with the job": 0}  # the rank struck
 FATES = LOSSES | {"slow, then stopped": 1}
 
 
 def run_to_its_fate(folder, fate):
-    with emulate(hil.load_lab("desk", LAB)) as emulated:
-        (folder / "lab.toml").write_text(emulated.lab.to_toml())
-        script = Path(__file__).with_name("stricken_command.py")
-        arguments = FATES[fate], fate, "run", "lab.toml"
-        ended = mpiexec(2, script, *arguments, "--out", "run", "--json", cwd=folder)
-        assert (folder / "struck").exists(), ended.stderr
-        took_s = time.time() - float((folder / "struck").read_text())
-        unmuted = emulated.emulator.unmuted()
-    return SimpleNamespace(**vars(ended), run=folder / "run", took_s=took_s, unmuted=unmuted)
+    job = [sys.executable, "-m", "tests.hil.mpi.isolated_job", folder, str(FATES[fate]), fate]
+    ending = subprocess.check_output([*ISOLATE, *job], cwd=Path(__file__).parents[3])
+    return SimpleNamespace(**json.loads(ending), run=folder / "run")
 
 
 @pytest.fixture(scope="module")
 def endings(tmp_path_factory):
+    if not shutil.which("unshare") or subprocess.run([*ISOLATE, "true"]).returncode:
+        assert "CI" not in os.environ, "CI needs network namespaces"
+        pytest.skip("this system gives no network namespace")
     hil.run(hil.load_lab("desk", LAB))  # compile once, and not in every rank
     folders = [tmp_path_factory.mktemp("fate") for _ in FATES]
     with ThreadPoolExecutor(len(FATES)) as pool:

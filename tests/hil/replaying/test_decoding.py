@@ -112,3 +112,13 @@ def test_ctrl_c_keeps_what_had_been_counted(tmp_path):
     assert caught.value.result.streams[0] == recorded().result.streams[0]
     assert caught.value.result.frames_lost == 0
     assert (tmp_path / "result.json").exists()
+
+
+@pytest.mark.parametrize("antennas", [2, 4], ids=["one radio", "two radios"])
+def test_a_second_run_on_another_channel_loses_nothing(tmp_path, antennas):
+    first, second = (
+        record(small_lab(user__antennas=antennas, air__channel=channel, air__snr_db=25))
+        for channel in ("indoor", "rayleigh")
+    )
+    result = first.replay(tmp_path, np.concatenate([first.signal, second.signal]))
+    assert counts(result) == (2 * FRAMES, 2 * FRAMES, 0)

@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from hil.cli import app
+from tests.hil.mpi.launching import mpiexec, require_mpi
 from tests.hil.sweep.sweeping import swept
 
 OVER = ["seed=1:1:6", "air.snr_db=5,14,30"]
@@ -47,11 +48,8 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_numbers(left_a
 
 
 def test_mpi_ranks_give_the_same_numbers(left_alone):
-    pytest.importorskip("mpi4py")
-    mpiexec = Path(sys.executable).with_name("mpiexec")
-    done = subprocess.run(
-        [mpiexec, "-n", "3", *HIL, *ARGUMENTS], capture_output=True, timeout=PATIENCE_S, check=True
-    )
+    require_mpi()
+    done = mpiexec(3, "-m", "hil", *ARGUMENTS, cwd=".")
     assert json.loads(done.stdout)["points"] == left_alone
 
 
