@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.frame.layout import FrameLayout
+from dsp.frame.layout import COUNTER_PERIOD, FrameLayout
 from dsp.frame.sequences import known_qpsk
 from dsp.jit import kernel
 
@@ -26,6 +26,11 @@ class Header:
     has_payload: bool
     epoch: int  # how often the radios have been aligned, modulo EPOCHS
     fingerprint: int  # see FrameLayout.fingerprint
+
+
+def counter_follows(counter: int, earlier: int) -> bool:
+    """Whether `counter` comes after `earlier`, allowing for a wrap."""
+    return 0 < (counter - earlier) % COUNTER_PERIOD < COUNTER_PERIOD // 2
 
 
 def encode_header(layout: FrameLayout, header: Header) -> NDArray[np.complex64]:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.frame.header import Header
-from dsp.frame.layout import FrameLayout
+from dsp.frame.header import Header, counter_follows
+from dsp.frame.layout import COUNTER_PERIOD, FrameLayout
 from dsp.jit import kernel
 from dsp.lanes.fft import Fft
 from dsp.receiver.estimation import Sounding
@@ -54,8 +54,8 @@ class SlipMonitor:
         turn = header.counter % self._layout.sounding_turns
         result = ArrayCheck()
         earlier, reference = self._references.get(turn, (None, None))
-        if earlier and reference and earlier.epoch == header.epoch:
-            frames = max(1, abs(header.counter - earlier.counter))
+        if earlier and reference and _same_alignment(header, earlier):
+            frames = (header.counter - earlier.counter) % COUNTER_PERIOD
             result = self._compare(turn, reference, sounding, frames, intact)
         if intact and not result.slipped:
             self._references[turn] = (header, sounding)
@@ -118,3 +118,8 @@ def _correlate(
                     products[radio, f] += old[f].conjugate() * new[f]
                     energy += (old[f].conjugate() * old[f]).real
         energies[radio] = energy
+
+
+def _same_alignment(header: Header, sound: Header) -> bool:
+    """A late radio repeats frames, but none from before it slipped. Only another run does that."""
+    return header.epoch == sound.epoch and counter_follows(header.counter, sound.counter)

@@ -7,8 +7,8 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.frame.header import Header
-from dsp.frame.layout import COUNTER_PERIOD, FrameLayout
+from dsp.frame.header import Header, counter_follows
+from dsp.frame.layout import FrameLayout
 from dsp.receiver.combiner import Combined, combine
 from dsp.receiver.demodulator import RadioFrame, Timing
 from dsp.receiver.estimation import Sounding, estimate_channel
@@ -64,7 +64,6 @@ class UserReceiver:
         self._patience = FIRST_PATIENCE * layout.frame_samples
         self._skew = 0.0
         self._counters: dict[int, int] = {}  # the last that each radio found
-        self._last_joined: Header | None = None
         self.position = 0
         self.heard_radios: set[int] = set()
 
@@ -97,7 +96,8 @@ class UserReceiver:
     def _collect(self, radio: int, frame: RadioFrame) -> None:
         header, start = frame.header, frame.timing.start
         self.heard_radios.add(radio)
-        if radio in self._counters and not _follows(header.counter, self._counters[radio]):
+        if radio in self._counters and not counter_follows(header.counter, self._counters[radio]):
+            # Perhaps another run, whose headers repeat those of the last.
             self._first_starts = {h: t for h, t in self._first_starts.items() if h in self._waiting}
         self._counters[radio] = header.counter
         if header not in self._first_starts or len(self._rows) == 1:
@@ -122,9 +122,6 @@ class UserReceiver:
 
     def _join(self, header: Header, parts: dict[int, RadioFrame]) -> UserFrame:
         layout = self._layout
-        if self._last_joined and not _follows(header.counter, self._last_joined.counter):
-            self._monitors = [SlipMonitor(layout) for _ in self._rows]
-        self._last_joined = header
         soundings = {
             radio: estimate_channel(
                 layout.sounding_block, part.grid[:, layout.sounding], header.counter
@@ -148,8 +145,3 @@ class UserReceiver:
             payload = combine(layout, grid, self.streams, self._settings.reject_interference)
         timings = {radio: part.timing for radio, part in parts.items()}
         return UserFrame(header, timings, soundings, check, intact, payload)
-
-
-def _follows(counter: int, earlier: int) -> bool:
-    """False where a capture goes on with another run, whose frames count from 0 again."""
-    return 0 < (counter - earlier) % COUNTER_PERIOD < COUNTER_PERIOD // 2
