@@ -8,11 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dsp.frame.layout import PREAMBLE_SYMBOLS, FrameLayout
+from dsp.jit import kernel
 from dsp.sampling.mixer import oscillator
 
 HOP = 16  # samples between two looks at the repetition
 REPETITION_THRESHOLD = 0.13  # of SNR / (1 + SNR). The matched filter weeds out what noise passes.
 MATCH_THRESHOLD = 2.0  # power in the best stretch of delays, over what noise puts there
+LONE_TONE_SHARE = 0.95  # a carrier or a DC offset repeats too, but has all its power in one bin
 
 
 @dataclass(frozen=True)
@@ -73,18 +75,50 @@ class PreambleDetector:
             repeats * period, -fraction
         )
         spectrum = scipy.fft.fft(inner.reshape(-1, repeats, period).sum(axis=1))
-        shifted = spectrum.take(self._shifted_bins, axis=1)
-        profiles = (np.abs(scipy.fft.ifft(shifted * self._template)) ** 2).sum(axis=0)
-
-        wrapped = np.concatenate([profiles, profiles[:, : self._spread]], axis=1)
-        running = np.cumsum(wrapped, axis=1, dtype=np.float64)
-        stretches = running[:, self._spread :] - running[:, : -self._spread]
-        shift, before = np.unravel_index(stretches.argmax(), stretches.shape)
-        by_chance = profiles[shift].mean() * self._spread
-        if not stretches[shift, before] > MATCH_THRESHOLD * by_chance:
+        power = np.vecdot(spectrum, spectrum, axis=0).real
+        if power.max() >= LONE_TONE_SHARE * power.sum():
             return None
-        delays = np.arange(before + 1, before + 1 + self._spread)
-        centre = np.average(delays, weights=wrapped[shift, delays])
+        shifted = spectrum.take(self._shifted_bins, axis=1)
+        shifted *= self._template
+        paths = scipy.fft.ifft(shifted, overwrite_x=True)
+        shift, centre, over_chance = _best_stretch(paths, self._spread)
+        if not over_chance > MATCH_THRESHOLD:
+            return None
         start = first + centre
         start -= period * round((start - coarse) / period)
         return Detection(float(start), fraction + self._shifts[shift] / period)
+
+
+@kernel
+def _best_stretch(paths: NDArray[np.complex64], spread: int) -> tuple[int, float, float]:
+    """Find the `spread` adjacent delays with the most power in `paths` (antennas, shifts, delays).
+
+    Returns their shift, their mean delay, and their power over what that shift has by chance.
+    """
+    antennas, shifts, period = paths.shape
+    profile = np.empty(period + spread, np.float32)  # delays wrap around
+    most, best = 0.0, (0, 0.0, 0.0)
+    for shift in range(shifts):
+        profile[:] = 0
+        for antenna in range(antennas):
+            row = paths[antenna, shift]
+            for delay in range(period):
+                profile[delay] += (
+                    row[delay].real * row[delay].real + row[delay].imag * row[delay].imag
+                )
+        stretch = total = 0.0
+        for delay in range(spread):
+            profile[period + delay] = profile[delay]
+            stretch += profile[delay]
+        found = -1
+        for first in range(period):
+            total += profile[first]
+            if stretch > most:
+                most, found = stretch, first
+            stretch += profile[first + spread] - profile[first]
+        if found >= 0:
+            moment = 0.0
+            for delay in range(found, found + spread):
+                moment += delay * profile[delay]
+            best = (shift, moment / most, most * period / (total * spread))
+    return best
