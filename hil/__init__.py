@@ -4,20 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from hil.emulation import emulate
     from hil.errors import InputError
     from hil.lab import Lab, load_lab
     from hil.recording import run
     from hil.replaying import replay
     from hil.results import Result
+    from radios import RadioError
 
-__all__ = ["InputError", "Lab", "Result", "load_lab", "replay", "run"]
+__all__ = ["InputError", "Lab", "RadioError", "Result", "emulate", "load_lab", "replay", "run"]
 
 # Imported on first use, so that `hil --help` loads neither NumPy nor Numba. No submodule may
 # share a name with an entry: importing it would put the module in the entry's place.
 _MODULE_OF = {
     "InputError": "hil.errors",
     "Lab": "hil.lab",
+    "RadioError": "radios",
     "Result": "hil.results",
+    "emulate": "hil.emulation",
     "load_lab": "hil.lab",
     "replay": "hil.replaying",
     "run": "hil.recording",
