@@ -110,8 +110,7 @@ def _confined(name: str) -> str:
 def _choose(names: list[str], wanted: str | None, container: Path) -> str:
     if not names:
         raise FormatError(
-            f"there is no SigMF recording here: no {META_SUFFIX} file. If this is an archive, it "
-            "may be cut off before its metadata."
+            f"there is no SigMF recording here: no {META_SUFFIX} file. {_why_empty(container)}"
         )
     matches = [name for name in names if wanted in (None, name, name[: -len(META_SUFFIX)])]
     matches = matches or [name for name in names if wanted == PurePosixPath(name).stem]
@@ -123,6 +122,14 @@ def _choose(names: list[str], wanted: str | None, container: Path) -> str:
             f"{quoted(f'{container.name}/{matches[0]}')}."
         )
     return matches[0]
+
+
+def _why_empty(container: Path) -> str:
+    if not container.is_dir():
+        return "The archive may be cut off before its metadata."
+    if below := next(container.glob(f"*/*{META_SUFFIX}"), None):
+        return f"Name a folder that holds one, such as {quoted(str(below.parent))}."
+    return "For another format, name the file itself."
 
 
 def _in_folder(folder: Path) -> list[str]:

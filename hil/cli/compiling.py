@@ -17,7 +17,7 @@ def announcing_compilation() -> Iterator[None]:
         def on_start(self, compilation: event.Event) -> None:
             if not self.announced:
                 self.announced = True
-                note("Compiling the kernels for this machine. It happens once, within a minute.")
+                note("Compiling kernels for this machine, within a minute. Later runs reuse them.")
 
         def on_end(self, compilation: event.Event) -> None:
             pass

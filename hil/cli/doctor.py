@@ -2,6 +2,7 @@
 
 import typer
 
+from hil.cli.air_settings import warn_if_air_is_set_in_vain
 from hil.cli.compiling import announcing_compilation
 from hil.cli.options import JsonOption, LabArgument, SetOption
 from hil.cli.output import console, note, print_json
@@ -12,6 +13,7 @@ def doctor(lab: LabArgument, settings: SetOption = None, as_json: JsonOption = F
     from hil.lab import load_lab
 
     loaded = load_lab(lab, settings)
+    warn_if_air_is_set_in_vain(loaded, settings)
 
     from hil.doctor import examine
     from hil.doctor.tables import diagnosis_tables, verdict

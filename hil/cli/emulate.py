@@ -15,6 +15,7 @@ from hil.cli.output import note
 from hil.errors import InputError
 
 HEADER = "# Written by `hil emulate`, which overwrites it. The addresses last while it runs.\n"
+AIR_NOTE = "# Its air is fixed by now: to change [air], start it again with --set.\n"
 
 
 class ClockChoice(StrEnum):
@@ -41,7 +42,10 @@ def emulate(
     ] = None,
     settings: SetOption = None,
 ) -> None:
-    """Serve a lab's radios as virtual Plutos on 127.0.0.1, until Ctrl-C."""
+    """Serve a lab's radios as virtual Plutos.
+
+    They listen on 127.0.0.1, until Ctrl-C.
+    """
     from hil.lab import load_lab
 
     loaded = load_lab(lab, settings)
@@ -53,7 +57,7 @@ def emulate(
     logging.getLogger("radios.emulator").setLevel(logging.INFO)
     with emulation.emulate(loaded, clock=clock.value, faults=fault or ()) as emulated:
         with suppress(KeyboardInterrupt):  # the ordinary way to stop
-            _write_whole(write_lab, HEADER + emulated.lab.to_toml())
+            _write_whole(write_lab, HEADER + AIR_NOTE + emulated.lab.to_toml())
             for spec in emulated.lab.radio_specs():
                 note(f"{spec.name}  {spec.uri}")
             note(f"Ready. In another terminal: hil run {shlex.quote(str(write_lab))}")

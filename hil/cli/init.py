@@ -24,6 +24,11 @@ def init(
     from hil.lab import load_lab
     from hil.lab.template import commented_toml
 
+    if preset.endswith(".toml") and not Path(preset).exists():
+        raise InputError(
+            f"{preset}: there is no such lab to start from. To write one of that name: "
+            f"hil init --out {shlex.quote(preset)}"
+        )
     text = commented_toml(load_lab(preset, settings))
     if out == Path("-"):
         print(text, end="")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hil.cli.air_settings import warn_if_air_is_set_in_vain
 from hil.cli.compiling import announcing_compilation
 from hil.cli.options import JsonOption, LabArgument, OutOption, SetOption
 from hil.cli.output import progress_bar
@@ -41,6 +42,7 @@ def run(
     with showing_partial_result(as_json), leading():
         loaded = load_lab(lab, [*(settings or ()), *given])
         require_one_rank_each(len(loaded.bcu_sizes))
+        warn_if_air_is_set_in_vain(loaded, settings)
 
         from hil import recording
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hil.cli.air_settings import warn_if_air_is_set_in_vain
 from hil.cli.options import JsonOption, LabArgument, SetOption
 from hil.cli.output import console, note, print_json, progress_bar
 from hil.errors import ExitCode, InputError
@@ -72,6 +73,8 @@ def sweep(
         axes = [*plan.points[0].settings, "fronthaul"]
         if x_axis not in (None, *axes):
             raise InputError(f"--x-axis {x_axis}: must be one of {', '.join(axes)}.")
+        if level is Level.waveform:
+            warn_if_air_is_set_in_vain(plan.labs[0], settings)
         directory = SweepDirectory(plan, out)
         result = run_with_progress(plan, directory, pool)
     _present(plan, result, directory.path, x_axis, as_json)

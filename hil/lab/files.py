@@ -58,8 +58,10 @@ def _read(path: Path) -> bytes:
 
 
 def _way_out(missing: Path) -> str:
-    nearby = [file.name for file in missing.parent.glob("*.toml")]
-    guess = closest(missing.name, [*PRESETS, *nearby])
+    # By stem, since the shared ".toml" would make any two short names alike.
+    nearby = {file.stem.lower(): str(file) for file in missing.parent.glob("*.toml")}
+    labs = {preset: preset for preset in PRESETS} | nearby
+    guess = closest(missing.stem, labs)
     if guess is None:
         return "`hil init` writes a lab file."
-    return f"Did you mean {guess if guess in PRESETS else missing.with_name(guess)}?"
+    return f"Did you mean {labs[guess]}?"

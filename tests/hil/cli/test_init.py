@@ -41,3 +41,7 @@ def test_an_existing_file_is_kept(tmp_path):
 def test_an_unknown_preset_writes_nothing(tmp_path):
     assert init("papper").exit_code == 2
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_new_file_in_the_place_of_the_preset_is_pointed_to_out():
+    assert init("mine.toml").stderr.endswith("hil init --out mine.toml\n")

@@ -74,7 +74,7 @@ def newer(run):
         (lambda run: (run / "user0.sigmf-meta").write_text('{"global": {'), "JSON"),
         (lambda run: (run / "report.html", *LAB), "does not say what its samples are"),
         (lambda run: (run / "absent",), "no such file"),
-        (lambda run: (run.parent,), "no SigMF recording here"),
+        (lambda run: (run.parent,), "Name a folder that holds one"),
     ],
 )
 def test_each_bad_input_gets_its_own_message_and_exit_code_2(tmp_path, spoil, message):

@@ -136,6 +136,8 @@ def test_a_missing_file_gets_a_guess(tmp_path):
         load_lab(tmp_path / "bench")
     with pytest.raises(InputError, match="Did you mean desk"):
         load_lab("dekk")
+    with pytest.raises(InputError, match="`hil init` writes"):
+        load_lab(tmp_path / "lab.toml")
     with pytest.raises(InputError, match="is a directory"):
         load_lab(tmp_path)
 
