@@ -1,6 +1,6 @@
 """Measures the beacons in what one radio has received."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ TONE_SIGMAS = 5.5  # by which the tones must stand out from all other frequency 
 CLEAR_TONE = 6  # times the median of the spectrum; a further clock needs six tones this clear
 MOST_CLOCKS = 8
 PATH_SPAN = 8  # samples of delay whose power is added up, for a channel with several paths
+LOUDEST_NOISE = 8  # times the mean, in a span; what is louder is left out of the spread
 SEGMENTS = 32  # of the record, whose phases give a radio's own frequency
 
 
@@ -48,20 +49,24 @@ class BeaconListener:
         self._carrier = carrier
         self.strength, self._frequencies = self._find_carriers(max_frequency)
 
-    def hear(self, radios: Iterable[int]) -> dict[int, Arrival]:
-        """Return the arrivals of those of `radios` that can be heard."""
+    def hear(
+        self, radios: Iterable[int], pause: Callable[[], None] = lambda: None
+    ) -> dict[int, Arrival]:
+        """Return the arrivals of those of `radios` that can be heard.
+
+        `pause` is called after each search, whose work is a few FFTs of the beacons' period.
+        """
         arrivals: dict[int, Arrival] = {}
         wanted = list(radios)
         for frequency in self._frequencies:
-            if len(arrivals) == len(wanted):
+            if not (missing := [radio for radio in wanted if radio not in arrivals]):
                 break
             record = self._tuned_to(frequency)
             spectrum = scipy.fft.fft(record, self._beacons.period)
-            for radio in wanted:
-                if radio not in arrivals and (
-                    one := self._find(radio, record, spectrum, frequency)
-                ):
-                    arrivals[radio] = one
+            for radio in missing:
+                if arrival := self._find(radio, record, spectrum, frequency):
+                    arrivals[radio] = arrival
+                pause()
         return arrivals
 
     def _find_carriers(self, max_frequency: float) -> tuple[float, list[float]]:
@@ -112,9 +117,10 @@ class BeaconListener:
 
         halves = profile.reshape(-1, PATH_SPAN // 2) @ np.ones(PATH_SPAN // 2, np.float32)
         spans = (halves + np.roll(halves, -1)) / PATH_SPAN
-        # Noise alone is Gamma distributed, and passes this bound in one span of 1e11.
-        freedom = len(record) * PATH_SPAN * 0.75
-        if spans.max() < 1 + 7 / np.sqrt(freedom) + 19 / freedom:
+        # Noise alone is close to Gamma distributed, and passes this bound in one span of 1e11. Its
+        # spread is measured, since other beacons are noise that all antennas have in common.
+        spread = float(np.minimum(spans, LOUDEST_NOISE).std())
+        if spans.max() < 1 + 7 * spread + 28 * spread**2:
             return None
         reach = self._beacons.layout.cyclic_prefix // 2
         delays = (int(spans.argmax()) + 1) * PATH_SPAN // 2 + np.arange(-reach, reach + 1)

@@ -75,7 +75,7 @@ class PreambleDetector:
             repeats * period, -fraction
         )
         spectrum = scipy.fft.fft(inner.reshape(-1, repeats, period).sum(axis=1))
-        power = np.vecdot(spectrum, spectrum, axis=0).real
+        power = (np.abs(spectrum) ** 2).sum(axis=0)
         if power.max() >= LONE_TONE_SHARE * power.sum():
             return None
         shifted = spectrum.take(self._shifted_bins, axis=1)

@@ -17,6 +17,8 @@ from dsp.receiver.estimation import Sounding
 OVERSAMPLING = 4  # of the search for the delay that all radios have in common
 JUDGED_ABOVE = 3  # a radio is judged only if it was this much stronger than the estimate's error
 STILL_THERE = 0.5  # the likeness of the best radio, below which the whole channel has changed
+DISTURBED_NOISE = 4  # times the reference's; such a sounding is no good to compare with
+KEPT_TURNS = 4  # unless the noise stays for this long
 GONE = 0.4  # of the best radio's likeness; a slip of one sample leaves 0.26
 
 
@@ -49,14 +51,24 @@ class SlipMonitor:
         # Delays of less than a sample, (subcarriers, 1, OVERSAMPLING). The FFT tries the rest.
         self._fractions = self._circle[layout.data_subcarriers[:, None, None] * range(OVERSAMPLING)]
         self._references: dict[int, tuple[Header, Sounding]] = {}
+        self._slip: tuple[Header, ArrayCheck] | None = None  # with the last sound frame before it
 
     def check(self, header: Header, sounding: Sounding, intact: bool) -> ArrayCheck:
+        # A slip lasts until the radios are aligned again, also through frames too noisy to judge.
+        if self._slip and _same_alignment(header, self._slip[0]):
+            return self._slip[1]
+        self._slip = None
         turn = header.counter % self._layout.sounding_turns
         result = ArrayCheck()
         earlier, reference = self._references.get(turn, (None, None))
         if earlier and reference and _same_alignment(header, earlier):
             frames = (header.counter - earlier.counter) % COUNTER_PERIOD
             result = self._compare(turn, reference, sounding, frames, intact)
+            if result.slipped:
+                self._slip = earlier, result
+            disturbed = sounding.noise_power > DISTURBED_NOISE * reference.noise_power
+            if disturbed and frames < KEPT_TURNS * self._layout.sounding_turns:
+                return result
         if intact and not result.slipped:
             self._references[turn] = (header, sounding)
         return result

@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.jit import kernel
+from dsp.receiver.damage import is_intact
 
 LAG_GROWTH = 3  # each lag must be known to within half a turn from the one before
-WINDOW = 8  # symbols judged together for damage
-DAMAGE_SHARE = 0.1  # of the tones' power; a slip of one radio in four changes more than this
-NOISE_ALLOWANCE = 3.5  # noise in the worst window over that in the best stays below this
-COLLAPSE_SIGMAS = 6
+BURST_LIMIT = 3  # times the typical power; a louder symbol is interference, and is scaled down
 TINY = float(np.finfo(np.float32).tiny)  # keeps silence from dividing by zero
 
 
@@ -30,16 +28,26 @@ class Track:
 def track_tones(tones: NDArray[np.complex64], subcarriers: NDArray[np.int64]) -> Track:
     """Follow `tones` (antennas, symbols, tones), which would be constant on ideal radios."""
     symbols = tones.shape[1]
-    turn, slope = _fit_offsets(tones, subcarriers)
+    calm = _without_bursts(tones)
+    turn, slope = _fit_offsets(calm, subcarriers)
     steady = derotate(tones, subcarriers, turn, slope, np.zeros(symbols))
-    likeness, energy = np.zeros(symbols, np.complex128), np.zeros(symbols)
-    steps = np.zeros(symbols - 1)
-    power = _compare_with_mean(steady, likeness, energy, steps)
+    intact = is_intact(steady)
+    if calm is not tones:
+        steady = derotate(calm, subcarriers, turn, slope, np.zeros(symbols))
+    likeness, steps = np.zeros(symbols, np.complex128), np.zeros(symbols - 1)
+    power = _compare_with_mean(steady, likeness, steps)
 
     phase_variance = median(steps.tolist()) / (len(tones) * len(subcarriers)) / (2 * power)
     wander = _denoise(np.arctan2(likeness.imag, likeness.real), phase_variance)
-    intact = _is_intact(likeness, energy, steps, wander, power, phase_variance)
     return Track(turn, slope, wander, intact)
+
+
+def _without_bursts(tones: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    loudness = np.vecdot(tones, tones).real.sum(axis=0)
+    limit = BURST_LIMIT * median(loudness.tolist())
+    if not loudness.max() > limit > 0:
+        return tones
+    return np.ascontiguousarray(tones * np.sqrt(limit / np.maximum(loudness, limit))[:, None])
 
 
 @kernel
@@ -115,13 +123,12 @@ def _fit_offsets(
 def _compare_with_mean(
     steady: NDArray[np.complex64],
     likeness: NDArray[np.complex128],
-    energy: NDArray[np.float64],
     steps: NDArray[np.float64],
 ) -> float:
-    """Return the power |m|² of the tones' mean m, and fill in three sums for each symbol x[t].
+    """Return the power |m|² of the tones' mean m, and fill in two sums for each symbol x[t].
 
-    The likeness mᴴx[t] / |m|² is 1 if nothing changed, the energy is |x[t]|², and the step
-    |x[t + 1] − x[t]|² / 2 measures the noise.
+    The likeness mᴴx[t] / |m|² is 1 if nothing changed, and the step |x[t + 1] − x[t]|² / 2
+    measures the noise.
     """
     antennas, symbols, count = steady.shape
     power = TINY
@@ -134,7 +141,6 @@ def _compare_with_mean(
             power += (mean.conjugate() * mean).real
             for t in range(symbols):
                 likeness[t] += mean.conjugate() * x[t]
-                energy[t] += (x[t].conjugate() * x[t]).real
             for t in range(symbols - 1):
                 step = x[t + 1] - x[t]
                 steps[t] += (step.conjugate() * step).real / 2
@@ -172,38 +178,3 @@ def _denoise(phases: NDArray[np.float64], variance: float) -> NDArray[np.float64
             octave[t] = 0
         first, stop = stop, 2 * stop
     return result
-
-
-@kernel
-def _is_intact(
-    likeness: NDArray[np.complex128],
-    energy: NDArray[np.float64],
-    steps: NDArray[np.float64],
-    wander: NDArray[np.float64],
-    power: float,
-    phase_variance: float,
-) -> bool:
-    """Whether in every window the tones are what their mean, the wander and the noise explain."""
-    residual = np.empty(len(energy))  # |x[t] − m·exp(j·wander[t])|²
-    for t in range(len(energy)):
-        residual[t] = energy[t] + power * (1 - 2 * (likeness[t] * _phasor(-wander[t])).real)
-    quietest = math.inf
-    for first in range(len(steps) - WINDOW + 1):
-        quietest = min(quietest, _window_mean(steps, first))
-    allowed = NOISE_ALLOWANCE * quietest + DAMAGE_SHARE * power
-    collapsed = min(0.5, 1 - COLLAPSE_SIGMAS * math.sqrt(phase_variance / WINDOW))
-    for first in range(len(energy) - WINDOW + 1):
-        if _window_mean(residual, first) > allowed:
-            return False
-        if _window_mean(likeness, first) < collapsed:
-            return False
-    return True
-
-
-@kernel
-def _window_mean(values: NDArray[np.inexact], first: int) -> float:
-    """Of the real parts."""
-    total = 0.0
-    for t in range(first, first + WINDOW):
-        total += values[t].real
-    return total / WINDOW

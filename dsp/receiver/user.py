@@ -12,6 +12,7 @@ from dsp.frame.layout import FrameLayout
 from dsp.receiver.combiner import Combined, combine
 from dsp.receiver.demodulator import RadioFrame, Timing
 from dsp.receiver.estimation import Sounding, estimate_channel
+from dsp.receiver.quorum import Quorum
 from dsp.receiver.slips import ArrayCheck, SlipMonitor
 from dsp.receiver.synchronizer import SEARCH_SYMBOLS, Synchronizer
 
@@ -29,7 +30,7 @@ class ReceiverSettings:
 @dataclass(frozen=True)
 class UserFrame:
     header: Header
-    timings: dict[int, Timing]  # for each of the user's radios that found the frame
+    timings: dict[int, Timing]  # for each of the user's radios that the frame was taken from
     soundings: dict[int, Sounding]  # likewise
     check: ArrayCheck
     intact: bool  # False if samples were lost or a BCU radio slipped: the frame counts as lost
@@ -64,6 +65,7 @@ class UserReceiver:
         self._patience = FIRST_PATIENCE * layout.frame_samples
         self._skew = 0.0
         self._counters: dict[int, int] = {}  # the last that each radio found
+        self.quorum = Quorum(len(radio_antennas))
         self.position = 0
         self.heard_radios: set[int] = set()
 
@@ -135,9 +137,10 @@ class UserReceiver:
         check = ArrayCheck(
             frozenset().union(*(one.slipped for one in checks)), max(one.turn_rad for one in checks)
         )
-        # A radio that has never found a frame is left out. One that missed this frame loses it.
-        whole = parts.keys() == self.heard_radios and all(part.intact for part in parts.values())
-        intact = whole and not check.slipped
+        sound = {radio: soundings[radio] for radio, part in parts.items() if part.intact}
+        intact = not check.slipped and self.quorum.is_met(sound)
+        if intact:
+            parts, soundings = {radio: parts[radio] for radio in sound}, sound
         payload = None
         if intact and header.has_payload:
             grids = [part.grid for part in parts.values()]

@@ -1,23 +1,17 @@
 """Brings BCU radios that started at unknown times inside the cyclic prefix."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import numpy as np
 
-from dsp.alignment.beacon import Beacons
 from dsp.alignment.listener import Arrival
 from hil.lab import Lab
+from hil.link.looks import Looks
 from hil.link.streams import Streams
-from radios.protocol import RadioError, Side
+from radios.protocol import RadioError
 
-SHORTEST_RECORD = 16384  # samples; finds one radio among four down to about -20 dB
-RECORD_PER_RADIO = 256
-RECORD_GROWTH = (1, 2, 4)  # from look to look at the same beacons
-PERIOD_GROWTH = 4  # from beacons to beacons, for a radio that is later than the last were long
-LATEST_S = 1.0  # the latest that a radio may be
 MOST_LISTENERS = 4  # user radios consulted in one look
+LISTENERS_PER_SEARCH = 4  # that find their carriers in the time of one search
 CLOCK_SIGMAS = 6
 CLOCK_TOLERANCE_HZ = 5.0  # what phase noise can feign in one record
 FASTEST_DOPPLER_HZ = 100.0  # a smaller difference may come from motion instead
@@ -38,11 +32,10 @@ class Aligner:
         self._lab = lab
         self._streams = streams
         self._names = [spec.name for spec in lab.radio_specs() if spec.side == "bcu"]
-        self._record = _power_of_two(max(SHORTEST_RECORD, RECORD_PER_RADIO * len(self._names)))
-        self._longest_record = RECORD_GROWTH[-1] * self._record
-        self._count = 0
-        self._sent = 0  # samples of the current beacons
-        self._aligned_before = False
+        self._looks = Looks(lab, streams)
+        # The loopback's radios start within its lead. Only a slip can make one later.
+        self._patient = lab.backend != "loopback"
+        self._latency = 0
 
     def align(self) -> Alignment:
         """Send beacons until all are heard, then delay each radio to match the latest."""
@@ -50,12 +43,11 @@ class Aligner:
         if streams.layout.uplink_antennas:
             self._time_users()
         arrivals = self.measure()
-        self._aligned_before = True
+        self._patient = True
         delays = np.array([arrival.delay for arrival in arrivals])
         lateness = np.rint(delays - delays.min()).astype(int)
-        latency = self._sent
         streams.delay_radios((lateness.max() - lateness).tolist())
-        return Alignment(lateness.tolist(), latency)
+        return Alignment(lateness.tolist(), self._latency)
 
     def measure(self, *, require_one_clock: bool = True) -> list[Arrival]:
         """Return every BCU radio's arrival, as one user hears it. Nothing is shifted."""
@@ -63,17 +55,17 @@ class Aligner:
         arrivals: dict[int, Arrival] = {}
         complaint = None
         deaf: list[int] = []
-        for record in self._looks("bcu"):
-            arrivals = self._hear(record)
+        for sent in self._looks.take("bcu", self._patient):
+            self._latency, arrivals = sent, self._hear(sent)
             earlier, complaint = complaint, require_one_clock and self._clock_complaint(arrivals)
             if complaint and earlier:  # one look alone may have caught the beacons' onset
                 raise RadioError(complaint)
             if complaint or len(arrivals) < len(self._names):
                 continue
             if streams.layout.uplink_antennas:
-                deaf = [n for some in streams.array.hear_own_beacons(record).values() for n in some]
+                deaf = [radio for radio in arrivals if not self._hears_itself(radio)]
             if not deaf:
-                self._expect(None)
+                self._looks.forget()
                 return [arrivals[radio] for radio in range(len(self._names))]
         if complaint:
             raise RadioError(complaint)
@@ -81,61 +73,39 @@ class Aligner:
             raise _cannot_hear_itself([self._names[radio] for radio in deaf])
         raise self._not_heard(arrivals)
 
+    def _hears_itself(self, radio: int) -> bool:
+        heard = all(self._streams.array.hear_own_beacon(radio).values())
+        self._looks.make_up_for_a_search()
+        return heard
+
     def _time_users(self) -> None:
         """Each user radio learns where its transmit stream lies in its receive stream."""
-        deaf = [(user, radio) for user in self._streams.users for radio in user.radios]
-        for record in self._looks("user"):
-            latencies = [radio.own_latency(record) for _, radio in deaf]
-            for (user, radio), latency in zip(deaf, latencies, strict=True):
-                if latency is not None:
-                    user.own_latencies[radio.number] = latency
-            deaf = [one for one, latency in zip(deaf, latencies, strict=True) if latency is None]
+        deaf = {radio: user for user in self._streams.users for radio in user.radios}
+        for _ in self._looks.take("user", self._patient):
+            for radio in list(deaf):
+                if (latency := radio.own_latency()) is not None:
+                    deaf.pop(radio).own_latencies[radio.number] = latency
+                self._looks.make_up_for_a_search()
             if not deaf:
                 return
-        raise _cannot_hear_itself([radio.spec.name for _, radio in deaf])
+        raise _cannot_hear_itself([radio.spec.name for radio in deaf])
 
-    def _expect(self, beacons: Beacons | None) -> None:
-        self._streams.array.expect(beacons, self._longest_record)
-        for user in self._streams.users:
-            for radio in user.radios:
-                radio.expect(beacons, self._longest_record)
-
-    def _looks(self, side: Side) -> Iterator[int]:
-        """Keep one side's beacons going, and yield the length of each new record."""
-        streams, lead = self._streams, self._streams.lead_samples
-        period = _power_of_two(2 * lead + self._longest_record)
-        # The loopback's radios start within its lead. Only a slip can make one later.
-        patient = self._lab.backend != "loopback" or self._aligned_before
-        while True:
-            self._count += 1
-            self._expect(Beacons(streams.layout, period, f"{side}{self._count}"))
-            self._sent = 0
-            records = [growth * self._record for growth in RECORD_GROWTH]
-            ends = [*(lead * 3 // 2 + end for end in accumulate(records[:-1])), period]
-            for record, end in zip(records, ends, strict=True):
-                if side == "user":
-                    streams.send_silence(end - self._sent, user_beacons=True)
-                else:
-                    streams.send_beacons(end - self._sent)
-                self._sent = end
-                yield record
-            if not patient or period >= LATEST_S * self._lab.rf.sample_rate:
-                return
-            period *= PERIOD_GROWTH
-
-    def _hear(self, record: int) -> dict[int, Arrival]:
+    def _hear(self, sent: int) -> dict[int, Arrival]:
         """Ask the user radios that hear best. A radio that two of them hear ties their clocks."""
-        radios = [radio for user in self._streams.users for radio in user.radios]
-        listeners = sorted(
-            (radio.listen(record, self._sent) for radio in radios), key=lambda one: -one.strength
-        )
+        listeners = []
+        for user in self._streams.users:
+            for receiver in user.radios:
+                listeners.append(receiver.listen(sent))
+                if len(listeners) % LISTENERS_PER_SEARCH == 0:
+                    self._looks.make_up_for_a_search()
+        listeners.sort(key=lambda listener: -listener.strength)
         arrivals: dict[int, Arrival] = {}
         for listener in listeners[:MOST_LISTENERS]:
             missing = [radio for radio in range(len(self._names)) if radio not in arrivals]
             if not missing:
                 break
             bridges = sorted(arrivals, key=lambda radio: -arrivals[radio].snr)[:MOST_LISTENERS]
-            heard = listener.hear([*bridges, *missing])
+            heard = listener.hear([*bridges, *missing], self._looks.make_up_for_a_search)
             bridge = next((radio for radio in [*bridges, *heard] if radio in heard), None)
             if bridge is None or (arrivals and bridge not in arrivals):
                 continue
@@ -195,7 +165,3 @@ def _cannot_hear_itself(names: list[str]) -> NotHeardError:
 
 def _listed(names: list[str]) -> str:
     return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-
-
-def _power_of_two(least: float) -> int:
-    return 1 << (int(np.ceil(least)) - 1).bit_length()

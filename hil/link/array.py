@@ -72,20 +72,23 @@ class Array:
 
     # Alignment
 
-    def expect(self, beacons: Beacons | None, longest_record: int = 0) -> None:
+    def expect(self, beacons: Beacons | None, record: int = 0) -> None:
         for radio in self._radios():
-            radio.expect(beacons, longest_record)
+            radio.expect(beacons, record)
 
-    def hear_own_beacons(self, samples: int) -> dict[int, list[int]]:
-        """Tie each radio's receive stream to its transmit stream. Returns those that failed."""
-        deaf: dict[int, list[int]] = {index: [] for index in self._bcus}
+    def hold(self) -> None:
+        for radio in self._radios():
+            radio.hold()
+
+    def hear_own_beacon(self, number: int) -> dict[int, bool]:
+        """Tie one radio's receive stream to its transmit stream. Returns whether that worked."""
+        heard = {}
         for index, bcu in self._bcus.items():
             for radio, receiver in zip(bcu.radios, bcu.uplink, strict=True):
-                latency = radio.own_latency(samples)
-                receiver.restart(latency)
-                if latency is None:
-                    deaf[index].append(radio.number)
-        return deaf
+                if radio.number == number:
+                    receiver.restart(latency := radio.own_latency())
+                    heard[index] = latency is not None
+        return heard
 
     # Channel and weights
 

@@ -11,6 +11,8 @@ from hil.lab import Lab
 from hil.link.bcu import Responses
 from hil.link.user import User
 
+BURST_NOISE = 4  # times that of the sounding before, which is then the better one
+
 
 class Feedback:
     """The latest sounding of each turn and user, since the radios were last aligned."""
@@ -18,6 +20,9 @@ class Feedback:
     def __init__(self, lab: Lab, layout: FrameLayout) -> None:
         self._layout = layout
         self._snr = 10 ** (lab.air.snr_db / 10)
+        # Real radios have no air.snr_db, so a given design SNR holds at a mean gain of 1.
+        self._unit_gain = lab.backend != "loopback" and lab.link.design_snr_db is not None
+        self._noise: dict[int, dict[int, float]] = {}  # of each user's radios, in the last frame
         self._bcu_edges = list(pairwise(accumulate(lab.bcu_sizes, initial=0)))
         shape = (lab.users * lab.user_antennas, layout.sounding_block.ports)
         self._channels = np.zeros(
@@ -32,6 +37,9 @@ class Feedback:
         layout = self._layout
         turn = frame.header.counter % layout.sounding_turns
         antennas = layout.sounded_antennas(frame.header.counter)
+        if self._is_disturbed(user.index, frame):
+            return
+        self._channels[turn, user.rows[0].start : user.rows[-1].stop] = 0  # for absent radios
         for radio, sounding in frame.soundings.items():
             # Receivers have arbitrary gains. In these units each has the noise of air.snr_db.
             scale = np.sqrt(layout.antennas / (sounding.noise_power * self._snr))
@@ -44,9 +52,18 @@ class Feedback:
     def by_bcu(self, turn: int) -> dict[int, tuple[NDArray[np.int64], Responses]]:
         """For each BCU in the turn: which of its antennas were sounded, and their channel."""
         antennas = self._layout.sounded_antennas(turn)
-        shares = {}
+        channels, shares = self._channels[turn], {}
+        if self._unit_gain:
+            heard = channels[channels.any(axis=2)]
+            channels = channels / np.sqrt(np.mean(np.abs(heard) ** 2))
         for index, (first, stop) in enumerate(self._bcu_edges):
             ports = np.flatnonzero((antennas >= first) & (antennas < stop))
             if len(ports):
-                shares[index] = antennas[ports] - first, self._channels[turn][:, ports]
+                shares[index] = antennas[ports] - first, channels[:, ports]
         return shares
+
+    def _is_disturbed(self, user: int, frame: UserFrame) -> bool:
+        """Whether a burst has hit this sounding. Noise that lasts for two frames is no burst."""
+        noise = {radio: sounding.noise_power for radio, sounding in frame.soundings.items()}
+        usual, self._noise[user] = self._noise.get(user, {}), noise
+        return any(noise[radio] > BURST_NOISE * usual[radio] for radio in noise.keys() & usual)

@@ -34,12 +34,16 @@ class Findings:
 
     def about_the_array(self, slips: Sequence[Slip], clipped: int, samples: int) -> Iterator[str]:
         for slip in slips:
-            moves = [
-                f"{name} slipped by {samples} samples" for name, samples in slip.radios.items()
-            ]
+            if moves := [f"{name} slipped by {late} samples" for name, late in slip.radios.items()]:
+                yield (
+                    f"{', '.join(moves)}. The radios were aligned again, which cost "
+                    f"{slip.frames_lost} frames."
+                )
+        if idle := [slip.frames_lost for slip in slips if not slip.radios]:
             yield (
-                f"{', '.join(moves) or 'the link was interrupted'}. The radios were aligned again, "
-                f"which cost {slip.frames_lost} frames."
+                f"the link was interrupted {len(idle)} time{'s' * (len(idle) > 1)} though no BCU "
+                f"radio had moved, which cost {sum(idle)} frames and a new precoder each time. "
+                "Another stream had a gap, or the channel changes too fast to be followed."
             )
         if self._turning_frames > self._frames / 2:
             yield (

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.frame.header import EPOCHS, Header
 from dsp.frame.layout import COUNTER_PERIOD
-from dsp.receiver.user import UserFrame
+from dsp.receiver.user import FIRST_PATIENCE, UserFrame
 from hil.lab import Lab
 from hil.link.aligner import Aligner, Alignment, NotHeardError
 from hil.link.csi import ChannelSource, FeedbackCsi, PerfectCsi, ReciprocityCsi, UplinkLostError
@@ -43,7 +43,7 @@ class Link:
         self._slipped = False
         self._frames_unanswered = 0
         self._last_counters: dict[int, int] = {}
-        self._lost_at_alignment = 0
+        self._first_payload = 0  # of this alignment
         streams.on_frame = self._hear
 
     def run(self, progress: Callable[[int], None]) -> None:
@@ -62,16 +62,11 @@ class Link:
             with suppress(RadioError):
                 self._align()
 
-    @property
-    def frames_lost(self) -> int:
-        return sum(self.payloads_sent - user.score.frames for user in self._streams.users)
-
     def payloads_due(self, user: User) -> int:
         """The payloads that have had the time to reach `user`."""
-        decoded = 0 if user.score.last_number is None else user.score.last_number + 1
         frame_samples = self._streams.layout.frame_samples
         since_last = (self._streams.written - self._last_payload_end) // frame_samples
-        return max(decoded, self.payloads_sent - max(0, self._patience - since_last))
+        return max(user.score.next_number, self.payloads_sent - max(0, self._patience - since_last))
 
     def _align(self) -> bool:
         """Returns whether any radio had to be moved."""
@@ -80,15 +75,21 @@ class Link:
             user.fall_silent()
         alignment = self._aligner.align()
         self._patience = SPARE_FRAMES + -(-alignment.latency // self._streams.layout.frame_samples)
-        was_up = bool(self._feedback.reports)
+        moved = self._moved(alignment)
+        if self._feedback.reports:  # the link was up
+            self.slips.append(Slip(moved, self._frames_lost_since_the_last_good()))
         self._feedback = Feedback(self._lab, self._streams.layout)
         self._slipped, self._frames_unanswered = False, 0
-        moved = self._moved(alignment)
-        # The beacons have pushed out every earlier frame, so the cost is known by now.
-        cost, self._lost_at_alignment = self.frames_lost - self._lost_at_alignment, self.frames_lost
-        if was_up and (moved or cost):
-            self.slips.append(Slip(moved, cost))
+        self._first_payload = self.payloads_sent
         return bool(moved)
+
+    def _frames_lost_since_the_last_good(self) -> int:
+        """Of the users that were in touch. The beacons have pushed out every earlier frame."""
+        return sum(
+            self.payloads_sent - max(self._first_payload, user.score.next_number)
+            for user in self._streams.users
+            if self._feedback.reported[:, user.index].any()
+        )
 
     def _moved(self, alignment: Alignment) -> dict[str, int]:
         usual = sorted(alignment.lateness)[(len(self._names) - 1) // 2]
@@ -103,6 +104,8 @@ class Link:
         # Uplink pilots wait for a frame to reach the users, and then travel themselves.
         start_up = self._patience * (2 if link.csi == "reciprocity" else 1)
         start_up += self._streams.layout.sounding_turns
+        if any(len(user.radios) > 1 for user in self._streams.users):
+            start_up += FIRST_PATIENCE + 1  # for which a user waits on a radio that may be dead
         frames, designed_at = 0, None
         while self.payloads_sent < link.frames:
             if self._slipped or self._frames_unanswered > self._patience:
@@ -190,7 +193,7 @@ class Link:
                 "strong, or the channel or a radio's phase changes within a frame. Check the SNR, "
                 "the gains, and that all BCU radios share a clock."
             )
-        if self._lab.link.csi == "reciprocity" and not self.slips:
+        if self._lab.link.csi == "reciprocity" and not any(slip.radios for slip in self.slips):
             return NotHeardError(
                 "the BCUs do not hear the users' uplink pilots. Check that the users' transmitters "
                 "reach an antenna, and raise the SNR."

@@ -12,6 +12,7 @@ from hil.link.array import Array
 from hil.link.user import User
 
 BLOCK = 16384  # samples of beacon or silence that are written at a time
+SLOWEST_CLOCK = 3e-4  # against the array's; far beyond any crystal
 REMEMBERED_FRAMES = 4096  # more than can be on their way
 
 
@@ -19,6 +20,7 @@ class Streams:
     """Whatever the array sends, as much is then read from every receiver, a fixed lead behind.
 
     A user's clock runs free, so its share is corrected by where it really finds the frames.
+    While it finds none, it is taken to be slow: waiting for it would starve the transmitters.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Streams:
         self._frame_starts: dict[int, int] = {}
         self._first_lags: dict[tuple[int, int], float] = {}
         self._drifts = [0] * len(users)
+        self._drift_times = [0] * len(users)  # what had been written when each was measured
 
     def send_frame(self, header: Header) -> None:
         labels = None
@@ -74,18 +77,20 @@ class Streams:
             self.array.receive(due - self._array_received)
             self._array_received = due
         for user in self.users:
-            if (count := due + self._drifts[user.index] - user.radios[0].received) > 0:
+            doubt = int(SLOWEST_CLOCK * (self.written - self._drift_times[user.index]))
+            if (count := due + self._drifts[user.index] - doubt - user.radios[0].received) > 0:
                 for frame in user.receive(count):
                     self._follow_drift(user.index, frame)
                     self.on_frame(user, frame)
 
     def _follow_drift(self, user: int, frame: UserFrame) -> None:
         if frame.intact and frame.header.counter in self._frame_starts:
-            lag = frame.timing.start - self._frame_starts[frame.header.counter]
-            first = self._first_lags.setdefault(
-                (user, min(frame.timings)), lag - self._drifts[user]
-            )
-            self._drifts[user] = round(lag - first)
+            drifts = []
+            for radio, timing in frame.timings.items():
+                lag = timing.start - self._frame_starts[frame.header.counter]
+                first = self._first_lags.setdefault((user, radio), lag - self._drifts[user])
+                drifts.append(lag - first)
+            self._drifts[user], self._drift_times[user] = round(min(drifts)), self.written
 
 
 def _blocks(samples: int) -> list[int]:

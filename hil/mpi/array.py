@@ -69,13 +69,17 @@ class ArrayOfRanks(Array):
 
     # Alignment
 
-    def expect(self, beacons: Beacons | None, longest_record: int = 0) -> None:
-        with self._call("expect", beacons, longest_record):
-            super().expect(beacons, longest_record)
+    def expect(self, beacons: Beacons | None, record: int = 0) -> None:
+        with self._call("expect", beacons, record):
+            super().expect(beacons, record)
 
-    def hear_own_beacons(self, samples: int) -> dict[int, list[int]]:
-        with self._call("hear_own_beacons", samples):
-            return self._merged(super().hear_own_beacons(samples))
+    def hold(self) -> None:
+        with self._call("hold"):
+            super().hold()
+
+    def hear_own_beacon(self, number: int) -> dict[int, bool]:
+        with self._call("hear_own_beacon", number):
+            return self._merged(super().hear_own_beacon(number))
 
     # Channel and weights
 

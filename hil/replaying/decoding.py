@@ -159,7 +159,8 @@ class _Reading:
             if frame.timing.start < -layout.cyclic_prefix and not frame.intact:
                 continue  # the capture began in the middle of it
             runs = self.census.runs
-            self.census.add(frame.header, self._time(frame.timing.start))
+            if not frame.check.slipped:  # a late radio repeats numbers, as another run would
+                self.census.add(frame.header, self._time(frame.timing.start))
             if self.census.runs > runs:
                 self.score.last_number = None  # the numbers begin again, and have not wrapped
             spans = ((one.start, one.start + length * one.step) for one in frame.timings.values())

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.metrics.errors import ErrorTally, pooled_interval
 from hil.lab import Lab
+from hil.results.causes import loss_warnings
 from hil.results.score import UserScore, sinr_db
 
 FORMAT_VERSION = 1
@@ -71,6 +72,7 @@ def summarize(
     scores: Sequence[UserScore],
     frames_sent: Mapping[int, int],
     emulated: bool = False,
+    warnings: Sequence[str] = (),
     **details: Any,
 ) -> Result:
     """`frames_sent` says for each user how many frames it should have decoded."""
@@ -95,6 +97,7 @@ def summarize(
         frames_decoded=total.clusters,
         frames_lost=sent - total.clusters,
         streams=[stream for score in scores for stream in _streams(score)],
+        warnings=[*warnings, *loss_warnings(scores, frames_sent)],
         _scores=scores,
         **details,
     )

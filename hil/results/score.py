@@ -1,5 +1,7 @@
 """What one user has received, set against what was sent."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ from dsp.modulation.qam import constellation, demodulate
 from dsp.receiver.user import UserFrame
 
 CONSTELLATION_POINTS = 2048  # kept for each stream
+REPEATED_FRAMES = 256  # more than a radio can be late by; further back, the numbers have wrapped
 TIMELINE_BINS = 512
 SMALLEST_ERROR_POWER = 1e-15  # keeps decibels finite
 
@@ -32,26 +35,38 @@ class UserScore:
         self.constellation = np.zeros((own, 0), np.complex64)
         self._error_power = np.zeros((own, len(layout.data_subcarriers)))
         self._leakage = np.zeros((own, layout.streams))
+        self.undecoded: Counter[str] = Counter()  # frames that were found and lost, by cause
+        self._last_undecoded: int | None = None  # a late radio repeats a frame
         self.last_number: int | None = None  # of the latest payload, counted on past any wrap
 
     @property
     def frames(self) -> int:
         return self.tally.clusters
 
+    @property
+    def next_number(self) -> int:
+        return 0 if self.last_number is None else self.last_number + 1
+
     def add(self, frame: UserFrame) -> None:
         """Count the frame's payload, if it has a decoded one."""
         if frame.payload is None:
+            if frame.header.has_payload and frame.header.payload_number != self._last_undecoded:
+                self._last_undecoded = frame.header.payload_number
+                self.undecoded[_why_undecoded(frame)] += 1
             return
+        number = frame.header.payload_number
+        if self.last_number is not None:
+            if (self.last_number - number) % COUNTER_PERIOD < REPEATED_FRAMES:
+                return  # a late radio has repeated it
+            number = self.last_number + (number - self.last_number) % COUNTER_PERIOD
+        self.last_number = number
+
         layout, symbols = self.layout, frame.payload.symbols
         sent = payload_labels(layout, frame.header.payload_number, self._streams)
         errors, error_power = np.zeros(len(sent), np.int64), np.zeros(self._error_power.shape)
         decided = demodulate(symbols, layout.bits_per_symbol)
         _compare(symbols, decided, sent, self._points, errors, error_power)
 
-        number = frame.header.payload_number
-        if self.last_number is not None:
-            number = self.last_number + (number - self.last_number) % COUNTER_PERIOD
-        self.last_number = number
         self.tally.add(layout.stream_bits * len(sent), errors.sum())
         self.stream_errors += errors
         self._error_power += error_power
@@ -69,6 +84,12 @@ class UserScore:
     def leakage(self) -> NDArray[np.float64]:
         """(own streams, all streams): the power that each stream brings, after combining."""
         return self._leakage / max(1, self.frames)
+
+
+def _why_undecoded(frame: UserFrame) -> str:
+    if frame.check.slipped:
+        return "with a BCU radio out of step"
+    return "sent before the BCUs had the user's channel" if frame.intact else "damaged"
 
 
 @kernel

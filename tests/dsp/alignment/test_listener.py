@@ -41,3 +41,9 @@ def test_each_radio_has_its_own_frequency():
 def test_beacons_of_another_alignment_and_noise_are_not_heard():
     assert listen(30, beacons=Beacons(LAYOUT, 65536, "earlier")) == {}
     assert listen(-60) == {}
+
+
+def test_antennas_that_hear_the_same_do_not_make_up_a_beacon():
+    record = np.repeat(as_complex(BEACONS.words(0, 1, 18))[:, :16384], 4, axis=0)
+    listener = BeaconListener(BEACONS, record.astype(np.complex64), 50000, 0.15, CARRIER)
+    assert list(listener.hear(range(30))) == [0]

@@ -174,3 +174,22 @@ def test_leakage_is_not_reported_below_what_the_pilots_can_show(sent, rng):
     follows = np.mean(np.abs(np.vecdot(sent_symbols[1], error, axis=0) / 30) ** 2)
     true_leakage = follows - np.mean(np.abs(error) ** 2) / 30
     assert payload.leakage[0, 1] == pytest.approx(true_leakage, rel=0.4)
+
+
+@pytest.mark.parametrize("burst_db", [-5, 5, 15])
+@pytest.mark.parametrize("symbol", [12, 30, 54])
+def test_a_burst_of_interference_is_counted_in_the_ber(sent, rng, burst_db, symbol):
+    signal, at = MIXING @ sent, 3 * LENGTH + symbol * 288
+    signal[:, at : at + 1900] += signal.std() * 10 ** (burst_db / 20) * gaussian(rng, 2, 1900)
+    frames = receive(LAYOUT, impair(signal, rng, noise=1e-5))
+    assert numbers(frames) == list(range(8))
+    assert (ber(LAYOUT, frames[3:4]) > 0) == (symbol < LAYOUT.data.stop)
+    assert ber(LAYOUT, frames[4:]) == 0
+
+
+@pytest.mark.parametrize(("gain", "kept"), [(0.1, list(range(8))), (1, [0, 1, 6, 7])])
+def test_a_radio_that_dies_costs_frames_only_if_strong_and_only_at_first(sent, rng, gain, kept):
+    signal = np.stack([sent[0], gain * sent[0]])
+    signal[1, 2 * LENGTH :] = 0
+    frames = receive(LAYOUT, impair(signal, rng, noise=1e-6), radios=[1, 1])
+    assert (numbers(frames), ber(LAYOUT, frames)) == (kept, 0)

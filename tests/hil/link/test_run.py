@@ -97,6 +97,7 @@ def test_a_user_out_of_reach_has_lost_frames_and_no_ber():
     assert result.ber_with_lost == 0.25
     assert result.streams[0].ber is None
     assert "user[0] decoded no data" in result.warnings[0]
+    assert "user[0] lost 4 of 4 frames (4 not found)" in result.warnings[1]
 
 
 @pytest.mark.parametrize(("snr_db", "cause"), [(-15, "decode no frame"), (-40, "hears the beacon")])

@@ -41,6 +41,7 @@ def overflow(name, samples):
 def test_a_slipped_radio_is_acquired_again_and_its_cost_counted(samples, csi):
     result = run_with(underflow("bcu[1].radios[0]", samples), f"link.csi={csi}")
     assert result.bit_errors == 0
+    assert not any(radio["underflows"] for radio in result.radios)
     assert 0 < result.frames_lost == sum(slip.frames_lost for slip in result.slips) <= 16
     assert result.frames_decoded == 2 * FRAMES - result.frames_lost
     assert list(result.slips[0].radios) == ["bcu[1].radios[0]"]
@@ -98,3 +99,15 @@ def test_streams_with_ever_new_gaps_are_blamed_on_the_host(monkeypatch):
     monkeypatch.setattr(LoopbackRadio, "write", write_late)
     with pytest.raises(RadioError, match=r"had \d+ gaps.*lower rf.sample_rate"):
         hil.run(hil.load_lab("desk"))
+
+
+def test_radios_that_slip_within_a_sounding_add_no_error_and_no_frame():
+    def slip_within_the_frame(radios):
+        for name, gap in zip(list(radios)[:2] + list(radios)[3:4], (52, 1817, 3531), strict=True):
+            queue = radios[name]._to_send
+            words = queue.take(len(queue))
+            at = len(words) - 18807 % len(words)
+            queue.put(np.insert(words, [at] * gap, 0, axis=0))
+
+    result = run_with(slip_within_the_frame, "seed=31")
+    assert (result.bit_errors, result.frames_lost) == (0, result.slips[0].frames_lost)
