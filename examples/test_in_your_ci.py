@@ -11,7 +11,7 @@ def test_the_ber_stays_under_its_limit(loopback_lab):
     assert hil.run(loopback_lab).ber_with_lost < 1e-3
 
 
-@pytest.mark.hil_lab("desk", "link.frames=30", faults=["slip:bcu0.1@0.5s"])
+@pytest.mark.hil_lab("desk", "link.frames=30", faults=["slip:bcu0.1@0.7s"])
 def test_the_link_comes_back_after_a_slip(emulated_radios):
     result = hil.run(emulated_radios.lab)
     assert [list(slip.radios) for slip in result.slips] == [["bcu[0].radios[1]"]]
