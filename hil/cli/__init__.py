@@ -5,6 +5,8 @@ docstring is its help. It imports NumPy, Numba, pydantic and Rich inside its bod
 `hil --help` stays quick, and it leaves errors to `failures`.
 """
 
+import io
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -58,4 +60,6 @@ def _hil(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an encoding without ° must not cost the result
     app(prog_name="hil")
