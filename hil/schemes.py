@@ -4,7 +4,8 @@ import hashlib
 import os
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -27,6 +28,25 @@ def resolve_scheme(lab: Lab) -> str | Callable[..., Any]:
         return _function_of(_import(Path(file)), name)
     except InputError as error:
         raise InputError(f'link.scheme = "{scheme}": {error}') from error.__cause__
+
+
+@contextmanager
+def blaming_the_scheme(lab: Lab) -> Iterator[None]:
+    """Around a design. The lab is sound, so what goes wrong is in the user's own scheme."""
+    scheme = lab.link.scheme
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        path = Path(scheme.rpartition(":")[0])
+        if _lines_in(error, path):
+            raise InputError(
+                f'link.scheme = "{scheme}": {_describe_failure(error, path)}'
+            ) from error
+        if isinstance(error, ValueError):
+            raise InputError(f'link.scheme = "{scheme}": {error}') from error
+        raise
 
 
 def _import(path: Path) -> ModuleType:
@@ -52,9 +72,13 @@ def _import(path: Path) -> ModuleType:
     return module
 
 
-def _describe_failure(error: BaseException, path: Path) -> str:
+def _lines_in(error: BaseException, path: Path) -> list[int | None]:
     frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+    return [frame.lineno for frame in frames if frame.filename == str(path)]
+
+
+def _describe_failure(error: BaseException, path: Path) -> str:
+    lines = _lines_in(error, path)
     place = f" in line {lines[-1]}" if lines else ""
     return f"the file fails{place} with {type(error).__name__}: {error}"
 

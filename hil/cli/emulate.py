@@ -36,7 +36,7 @@ def emulate(
         list[str] | None,
         typer.Option(
             metavar="KIND:RADIO[@TIME]",
-            help="slip, drop, stall, free-clock, dead-antenna or swap, as in slip:bcu0.1@0.5s. "
+            help="slip, drop, stall, free-clock, dead-antenna or swap, as in slip:bcu0.1@0.6s. "
             "Repeatable.",
         ),
     ] = None,

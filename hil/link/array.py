@@ -21,7 +21,7 @@ from hil.link.bcu import Bcu, Responses
 from hil.link.counted_radio import CountedRadio
 from hil.link.traffic import Traffic
 from hil.link.uplink import Heard, frames_heard
-from hil.schemes import resolve_scheme
+from hil.schemes import blaming_the_scheme, resolve_scheme
 from radios.protocol import RadioStatus
 
 
@@ -106,7 +106,7 @@ class Array:
             index: channel.transpose(2, 0, 1).reshape(*shape, channel.shape[1])
             for index, channel in own.items()
         }
-        with warnings.catch_warnings(record=True) as caught:
+        with blaming_the_scheme(lab), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             design = design_local(
                 matrices,

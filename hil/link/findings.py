@@ -10,12 +10,15 @@ from hil.lab import Lab
 from hil.link.user import User
 from hil.results import Slip
 from hil.results.causes import receiver_warnings
+from hil.results.score import sinr_db
 from radios.protocol import RadioStatus
 
 NOTABLE_TURN_RAD = 0.05  # in one frame; over the feedback's delay it leaves nulls of about -15 dB
 NOTABLE_CLIPPING = 1e-5  # of all samples
 SILENT_SIGMAS = 6  # an antenna that never stands this far above the noise
 AUDIBLE_SIGMAS = 100  # while the typical one stands this far, is dead rather than unlucky
+LOUD_SIGMAS = 2000  # an SNR of some 17 dB
+JAMMED_SINR_DB = 3
 
 
 class Findings:
@@ -75,6 +78,13 @@ class Findings:
                 f"user[{user.index}] decoded no data, so its frames are lost. Its signal may be "
                 "too weak, or its clock further off than receiver.max_offset_ppm."
             )
+        sinr = sinr_db(user.score.error_power).min()
+        if user.score.frames and sinr < JAMMED_SINR_DB and self._is_loud(LOUD_SIGMAS):
+            yield (
+                f"user[{user.index}] has an SINR of {sinr:.0f} dB though the array is heard well. "
+                "Its channel may be nearly singular with another user's, or far weaker, or the "
+                "scheme cannot part this many streams."
+            )
         yield from receiver_warnings(user.index, user.receiver, len(user.radios))
 
     def about_a_radio(self, status: RadioStatus) -> Iterator[str]:
@@ -84,8 +94,12 @@ class Findings:
                 "overflows. If the host or the link is too slow, lower rf.sample_rate."
             )
 
+    def _is_loud(self, sigmas: float) -> bool:
+        """Whether the typical antenna stands this far above the noise at some user."""
+        return bool(np.median(self._significance) >= sigmas)  # NaN until all have been sounded
+
     def _dead_antennas(self) -> Iterator[str]:
-        if np.isnan(self._significance).any() or np.median(self._significance) < AUDIBLE_SIGMAS:
+        if not self._is_loud(AUDIBLE_SIGMAS):
             return
         specs = [spec for spec in self._lab.radio_specs() if spec.side == "bcu"]
         names = [f"antenna {n} of {spec.name}" for spec in specs for n in range(spec.antennas)]

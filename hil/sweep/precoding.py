@@ -4,15 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import dsp
-from hil.errors import InputError
 from hil.lab import Lab
-from hil.schemes import resolve_scheme
+from hil.schemes import blaming_the_scheme, resolve_scheme
 
 
 def lab_precoder(lab: Lab, channels: NDArray[np.complex64]) -> dsp.Precoder:
     """For `channels` (..., K, N_R, N_T)."""
     scheme = resolve_scheme(lab)
-    try:
+    with blaming_the_scheme(lab):
         return dsp.design_precoder(
             channels,
             scheme=scheme,
@@ -21,8 +20,6 @@ def lab_precoder(lab: Lab, channels: NDArray[np.complex64]) -> dsp.Precoder:
             snr_db=lab.design_snr_db,
             bus_bits=lab.link.bus_bits,
         )
-    except ValueError as error:  # the lab is sound, so it is a fault of the user's own scheme
-        raise InputError(f'link.scheme = "{lab.link.scheme}": {error}') from error
 
 
 def bus_bits_per_second(lab: Lab, fronthaul: dsp.Fronthaul) -> float:

@@ -65,6 +65,8 @@ def no_answer(spec: RadioSpec, error: OSError) -> RadioError:
         )
     else:
         advice = f"Check its power, cable and address. {ONE_ADDRESS_ADVICE}"
+        if str(spec.uri).startswith("ip:127."):
+            advice = f"If it is emulated, check that `hil emulate` still runs. {advice}"
     # libiio reports its own time-out as a broken pipe.
     cause = "no reply" if error.errno == errno.EPIPE else error.strerror
     return RadioError(f"{label(spec)} does not answer: {cause}. {advice}")

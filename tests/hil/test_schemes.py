@@ -1,5 +1,6 @@
 import pytest
 
+import hil
 from hil import InputError, Lab, load_lab
 from hil.schemes import resolve_scheme
 
@@ -41,3 +42,13 @@ def test_a_broken_scheme_file_is_named_with_the_cause(tmp_path, source, message)
     for _ in range(2):
         with pytest.raises(InputError, match=f"link.scheme = .*my scheme.py:mine.*{message}"):
             resolve_scheme(lab_with(source, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("ending", "message"),
+    [("1 / 0", "line 3 with ZeroDivisionError"), ("[1], [1]", "returned weights of shape")],
+)
+def test_a_scheme_that_fails_in_a_run_is_bad_input(tmp_path, ending, message):
+    lab = lab_with(f"def mine(channel, streams):\n    yield from ()\n    return {ending}", tmp_path)
+    with pytest.raises(InputError, match=message):
+        hil.run(lab)

@@ -188,3 +188,10 @@ class TestReciprocity:
             ).frame_samples
 
         assert samples(16, 2) == samples(512, 2) < samples(512, 16)
+
+
+def test_users_with_one_channel_are_named(tmp_path):
+    np.save(tmp_path / "H.npy", np.ones((2, 2, 8), complex))
+    result = run(f"air.channel={tmp_path / 'H.npy'}", frames=2)
+    assert result.ber > 0.1
+    assert "nearly singular with another user's" in result.warnings[0]

@@ -211,7 +211,7 @@ def test_on_emulated_radios_each_rank_opens_its_own_and_the_link_holds(job):
     ("name", "kind", "message"),
     [
         ("absent radio", RadioError, "bcu[1].radios[0] (ip:127.0.0.1:"),
-        ("failing", ZeroDivisionError, "a slip of mine"),
+        ("failing", hil.InputError, "ZeroDivisionError: a slip of mine"),
         ("out_of_step", hil.InputError, "out of step"),
         ("two labs", hil.InputError, "on rank 1: hil.run was given another lab"),
         ("recorded again", hil.InputError, "never overwritten"),

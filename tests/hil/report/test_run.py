@@ -64,7 +64,8 @@ def test_without_a_frame_there_is_an_alert_and_no_ber(result, report):
 def test_lost_frames_and_an_early_stop_are_alerts(result, report):
     silent = UserScore(result._scores[0].layout, 1)
     lossy = summarize(LAB, [result._scores[0], silent], {0: 4, 1: 4}, stopped="interrupted")
-    lost, stopped = report(lossy).alerts
+    lost, stopped, causes = report(lossy).alerts
+    assert causes.startswith("user[1] lost 4 of 4 frames")
     assert lost.startswith("4 of 8 frames lost.")
     assert f"{(result.streams[0].ber + 0.5) / 2:.2e}" in lost
     assert stopped == "Stopped early: interrupted"
