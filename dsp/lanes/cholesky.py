@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.lanes.batch import Batch, Lanes
 from dsp.lanes.vectors import abs2, complex_of, conj, fma, real, sqrt, where
-from dsp.lanes.views import View, lane_kernel, zero
+from dsp.lanes.views import View, lane_kernel, packed, zero
 
 
 def invert(
@@ -39,7 +39,7 @@ def invert_kernel(
     max_growth: float,
 ) -> None:
     size = matrices.shape[2]
-    work, scales = scratch[0, 0], scratch[0, 0, size]
+    work, scales = packed(scratch[0, 0]), packed(scratch[0, 0, size])
     for group in range(matrices.shape[0]):
         g, out = matrices[group, 0], inverses[group, 0]
         for i in range(size):

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.lanes.batch import Batch, Lanes
 from dsp.lanes.vectors import abs2, any_lane, complex_of, conj, fma, real, sqrt, where
-from dsp.lanes.views import View, lane_kernel, zero
+from dsp.lanes.views import View, lane_kernel, packed, zero
 
 MAX_SWEEPS = 30  # convergence is quadratic: 4 × 4 takes about 4, 16 × 16 about 8
 EVERY_ITEM = -1
@@ -117,7 +117,7 @@ def _diagonalize(a: View, v: View, negligible: float) -> None:
 
     A lane that has converged gets the identity, so no matrix depends on its neighbours.
     """
-    size = a.shape[0]
+    size, a, v = a.shape[0], packed(a), packed(v)
     for _ in range(MAX_SWEEPS):
         rotated = False
         # Pairs with the same p ^ q have no row in common, so the CPU can overlap their work.

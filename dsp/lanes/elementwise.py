@@ -8,10 +8,10 @@ from dsp.lanes.views import View, lane_kernel
 
 
 def total(batch: Batch, terms: Sequence[Lanes]) -> Lanes:
-    """The sum of real arrays, from left to right."""
+    """The sum, from left to right."""
     if len(terms) == 1:
         return terms[0]
-    out = batch.empty("real", *terms[0].shape[1:])
+    out = batch.empty(terms[0].element, *terms[0].shape[1:])
     for position, term in enumerate(terms[1:]):
         batch.run(
             add_kernel, (out if position else terms[0]).real_rows, term.real_rows, out.real_rows
@@ -23,6 +23,13 @@ def copy(batch: Batch, a: Lanes, conjugate: bool = False) -> Lanes:
     """A complex array, with its rows contiguous again if it was a transposed view."""
     out = batch.empty("complex", *a.shape[1:])
     batch.run(copy_kernel, a, out, -1.0 if conjugate else 1.0)
+    return out
+
+
+def unfold(batch: Batch, hermitian: Lanes) -> Lanes:
+    """A single Hermitian item as a complex array."""
+    out = batch.empty("complex", *hermitian.shape[1:])
+    batch.run(unfold_kernel, hermitian, out)
     return out
 
 
@@ -61,6 +68,19 @@ def copy_kernel(a: View, out: View, imaginary_sign: float) -> None:
                 for j in range(columns):
                     entry = a[group, item, i, j]
                     out[group, item, i, j] = complex_of(real(entry), imag(entry) * imaginary_sign)
+
+
+@lane_kernel
+def unfold_kernel(hermitian: View, unfolded: View) -> None:
+    for group in range(hermitian.shape[0]):
+        g, out = hermitian[group, 0], unfolded[group, 0]
+        for i in range(g.shape[0]):
+            for j in range(i):
+                out[i, j], out[j, i] = (
+                    complex_of(g[i, j], g[j, i]),
+                    complex_of(g[i, j], 0 - g[j, i]),
+                )
+            out[i, i] = g[i, i]
 
 
 @lane_kernel

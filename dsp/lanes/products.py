@@ -29,7 +29,7 @@ def adjoint_times(batch: Batch, a: Lanes, b: Lanes) -> Lanes:
 
 
 @lane_kernel
-def _add(sums: Any, x: Any, y: Any) -> Any:
+def add_product(sums: Any, x: Any, y: Any) -> Any:
     """Add conj(x)·y to a running sum, with Gauss's three real products in place of four."""
     return (
         fma(real(x), real(y), sums[0]),
@@ -39,7 +39,8 @@ def _add(sums: Any, x: Any, y: Any) -> Any:
 
 
 @lane_kernel
-def _value(sums: Any) -> Any:
+def finish(sums: Any) -> Any:
+    """The complex value of a running sum."""
     return complex_of(sums[0] + sums[1], sums[2] - sums[0] + sums[1])
 
 
@@ -63,14 +64,14 @@ def _adjoint_times_band(a: View, b: View, out: View, first: int, end: int) -> No
             s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = nothing, nothing, nothing
             for k in range(a.shape[0]):
                 x, y = a[k, i0], a[k, i1]
-                s0, t0 = _add(s0, x, b[k, j0]), _add(t0, y, b[k, j0])
-                s1, t1 = _add(s1, x, b[k, j1]), _add(t1, y, b[k, j1])
-                s2, t2 = _add(s2, x, b[k, j2]), _add(t2, y, b[k, j2])
-                s3, t3 = _add(s3, x, b[k, j3]), _add(t3, y, b[k, j3])
-            out[i0, j0], out[i1, j0] = _value(s0), _value(t0)
-            out[i0, j1], out[i1, j1] = _value(s1), _value(t1)
-            out[i0, j2], out[i1, j2] = _value(s2), _value(t2)
-            out[i0, j3], out[i1, j3] = _value(s3), _value(t3)
+                s0, t0 = add_product(s0, x, b[k, j0]), add_product(t0, y, b[k, j0])
+                s1, t1 = add_product(s1, x, b[k, j1]), add_product(t1, y, b[k, j1])
+                s2, t2 = add_product(s2, x, b[k, j2]), add_product(t2, y, b[k, j2])
+                s3, t3 = add_product(s3, x, b[k, j3]), add_product(t3, y, b[k, j3])
+            out[i0, j0], out[i1, j0] = finish(s0), finish(t0)
+            out[i0, j1], out[i1, j1] = finish(s1), finish(t1)
+            out[i0, j2], out[i1, j2] = finish(s2), finish(t2)
+            out[i0, j3], out[i1, j3] = finish(s3), finish(t3)
 
 
 @lane_kernel
@@ -128,13 +129,13 @@ def _gram_below_diagonal(a: View, i0: int, j: int, out: View) -> None:
     s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = nothing, nothing, nothing
     for m in range(a.shape[1]):
         x, y = a[j, m], a[j + 1, m]
-        s0, t0 = _add(s0, x, a[i0, m]), _add(t0, y, a[i0, m])
-        s1, t1 = _add(s1, x, a[i1, m]), _add(t1, y, a[i1, m])
-        s2, t2 = _add(s2, x, a[i2, m]), _add(t2, y, a[i2, m])
-        s3, t3 = _add(s3, x, a[i3, m]), _add(t3, y, a[i3, m])
+        s0, t0 = add_product(s0, x, a[i0, m]), add_product(t0, y, a[i0, m])
+        s1, t1 = add_product(s1, x, a[i1, m]), add_product(t1, y, a[i1, m])
+        s2, t2 = add_product(s2, x, a[i2, m]), add_product(t2, y, a[i2, m])
+        s3, t3 = add_product(s3, x, a[i3, m]), add_product(t3, y, a[i3, m])
     for i, s, t in ((i0, s0, t0), (i1, s1, t1), (i2, s2, t2), (i3, s3, t3)):
-        _put(out, i, j, _value(s))
-        _put(out, i, j + 1, _value(t))
+        _put(out, i, j, finish(s))
+        _put(out, i, j + 1, finish(t))
 
 
 @lane_kernel

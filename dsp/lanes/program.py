@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.lanes import cholesky, eigen, elementwise, layout, norms, products
+from dsp.lanes import cholesky, eigen, elementwise, layout, norms, products, tall, wide
 from dsp.lanes.batch import Batch, aligned, thread_memory
 from dsp.lanes.vectors import VECTOR_BYTES
 from dsp.lanes.views import View, lane_kernel, view_reader
@@ -22,7 +22,7 @@ MAX_VIEWS, MAX_NUMBERS = 6, 3  # arguments of one kernel
 # A view is written down as: its array (0 is working memory), an offset, a shape and strides.
 ARRAY, OFFSET, SHAPE, STRIDES, FIELDS = 0, 1, 2, 6, 10
 
-KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_call`
+KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_run`
     layout.spread,
     layout.collect,
     products.gram_kernel,
@@ -37,6 +37,11 @@ KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_call`
     elementwise.copy_kernel,
     elementwise.keep_larger_kernel,
     elementwise.copy_chosen_kernel,
+    tall.along_rows_kernel,
+    tall.adjoint_times_kernel,
+    wide.grams_kernel,
+    wide.adjoint_times_kernel,
+    elementwise.unfold_kernel,
 )
 
 
@@ -89,7 +94,7 @@ class Recorder(Batch):
 
     def _describe(self, view: View) -> list[int]:
         address, unused = _address(view.data), [0] * (4 - len(view.shape))
-        if view.element == "scalar":
+        if address in self._outside:
             place = self._outside[address], 0
         else:
             start, offset = self._inside[bisect.bisect(self._inside, (address + 1, -1)) - 1]
@@ -111,58 +116,71 @@ def _address(array: NDArray[Any]) -> int:
 
 
 @lane_kernel
-def _run(
-    calls: Any, views: Any, numbers: Any, bases: Any, live: Any, start: int, stop: int, step: int
-) -> None:
-    for first in range(start, stop, step):
-        matrices = min(step, stop - first)
-        groups = (matrices + WIDTH - 1) // WIDTH
-        for call in range(len(calls)):
-            for i in range(calls[call, 1]):
-                for field in range(SHAPE, FIELDS):
-                    live[i, field - 1] = views[call, i, field]
-                live[i, 0] = bases[views[call, i, ARRAY]] + views[call, i, OFFSET]
-                if views[call, i, ARRAY]:  # an input or output: move on to this pass's matrices
-                    live[i, 0] += first * views[call, i, STRIDES]
-                    live[i, 1] = matrices
-                else:
-                    live[i, 1] = min(live[i, 1], groups)
-            _call(calls[call, 0], live, numbers[call, 0], numbers[call, 1], numbers[call, 2])
+def _place(views: Any, count: int, bases: Any, first: int, matrices: int, live: Any) -> None:
+    """Fill `live` with a call's views, for the pass over `matrices` matrices from `first` on."""
+    for i in range(count):
+        for field in range(SHAPE, FIELDS):
+            live[i, field - 1] = views[i, field]
+        live[i, 0] = bases[views[i, ARRAY]] + views[i, OFFSET]
+        if views[i, ARRAY]:  # an input or output
+            live[i, 0] += first * views[i, STRIDES]
+            live[i, 1] = matrices
+        else:
+            live[i, 1] = min(live[i, 1], (matrices + WIDTH - 1) // WIDTH)
 
 
-_plain, _rows = view_reader("scalar", 3), view_reader("real", 3)
-_real, _complex = view_reader("real", 4), view_reader("complex", 4)
+_plain, _wide = view_reader("scalar", 3), view_reader("scalar", 4)
+_rows, _real, _complex = view_reader("real", 3), view_reader("real", 4), view_reader("complex", 4)
 
 
 @lane_kernel
-def _call(kernel: int, v: Any, x: float, y: float, z: float) -> None:
-    if kernel == 0:
-        layout.spread(_plain(v, 0), _rows(v, 1))
-    elif kernel == 1:
-        layout.collect(_rows(v, 0), _plain(v, 1))
-    elif kernel == 2:
-        products.gram_kernel(_complex(v, 0), _real(v, 1))
-    elif kernel == 3:
-        products.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _complex(v, 2))
-    elif kernel == 4:
-        matrices, labels, out, marks = _real(v, 0), _real(v, 1), _complex(v, 2), _real(v, 3)
-        eigen.dominant_kernel(matrices, labels, out, marks, _complex(v, 4), _complex(v, 5), x, y, z)
-    elif kernel == 5:
-        matrices, out, diagonals, marks = _real(v, 0), _complex(v, 1), _real(v, 2), _real(v, 3)
-        cholesky.invert_kernel(matrices, out, diagonals, marks, _complex(v, 4), x, y, z)
-    elif kernel == 6:
-        norms.trace_kernel(_real(v, 0), _real(v, 1))
-    elif kernel == 7:
-        norms.column_powers_kernel(_complex(v, 0), _real(v, 1))
-    elif kernel == 8:
-        norms.weighted_powers_kernel(_complex(v, 0), _real(v, 1), _real(v, 2), _real(v, 3), x)
-    elif kernel == 9:
-        norms.divide_columns_kernel(_complex(v, 0), _real(v, 1), _real(v, 2), x, y)
-    elif kernel == 10:
-        elementwise.add_kernel(_rows(v, 0), _rows(v, 1), _rows(v, 2))
-    elif kernel == 11:
-        elementwise.copy_kernel(_complex(v, 0), _complex(v, 1), x)
-    elif kernel == 12:
-        elementwise.keep_larger_kernel(_real(v, 0), _real(v, 1), _real(v, 2), x)
-    elif kernel == 13:
-        elementwise.copy_chosen_kernel(_complex(v, 0), _real(v, 1), _complex(v, 2), x)
+def _run(
+    calls: Any, views: Any, numbers: Any, bases: Any, v: Any, start: int, stop: int, step: int
+) -> None:
+    """One function, since each level of calls above the kernels compiles them all once more."""
+    for turn in range((stop - start + step - 1) // step * len(calls)):
+        first, call = start + turn // len(calls) * step, turn % len(calls)
+        _place(views[call], calls[call, 1], bases, first, min(step, stop - first), v)
+        kernel, x, y, z = calls[call, 0], numbers[call, 0], numbers[call, 1], numbers[call, 2]
+        if kernel == 0:
+            layout.spread(_plain(v, 0), _rows(v, 1))
+        elif kernel == 1:
+            layout.collect(_rows(v, 0), _plain(v, 1))
+        elif kernel == 2:
+            products.gram_kernel(_complex(v, 0), _real(v, 1))
+        elif kernel == 3:
+            products.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _complex(v, 2))
+        elif kernel == 4:
+            matrices, labels, out, marks = _real(v, 0), _real(v, 1), _complex(v, 2), _real(v, 3)
+            eigen.dominant_kernel(
+                matrices, labels, out, marks, _complex(v, 4), _complex(v, 5), x, y, z
+            )
+        elif kernel == 5:
+            matrices, out, diagonals, marks = _real(v, 0), _complex(v, 1), _real(v, 2), _real(v, 3)
+            cholesky.invert_kernel(matrices, out, diagonals, marks, _complex(v, 4), x, y, z)
+        elif kernel == 6:
+            norms.trace_kernel(_real(v, 0), _real(v, 1))
+        elif kernel == 7:
+            norms.column_powers_kernel(_complex(v, 0), _real(v, 1))
+        elif kernel == 8:
+            norms.weighted_powers_kernel(_complex(v, 0), _real(v, 1), _real(v, 2), _real(v, 3), x)
+        elif kernel == 9:
+            norms.divide_columns_kernel(_complex(v, 0), _real(v, 1), _real(v, 2), x, y)
+        elif kernel == 10:
+            elementwise.add_kernel(_rows(v, 0), _rows(v, 1), _rows(v, 2))
+        elif kernel == 11:
+            elementwise.copy_kernel(_complex(v, 0), _complex(v, 1), x)
+        elif kernel == 12:
+            elementwise.keep_larger_kernel(_real(v, 0), _real(v, 1), _real(v, 2), x)
+        elif kernel == 13:
+            elementwise.copy_chosen_kernel(_complex(v, 0), _real(v, 1), _complex(v, 2), x)
+        elif kernel == 14:
+            tall.along_rows_kernel(_complex(v, 0), _complex(v, 1))
+        elif kernel == 15:
+            tall.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _plain(v, 2))
+        elif kernel == 16:
+            wide.grams_kernel(_wide(v, 0), _real(v, 1))
+        elif kernel == 17:
+            wide.adjoint_times_kernel(_complex(v, 0), _wide(v, 1), _rows(v, 2), _wide(v, 3))
+        elif kernel == 18:
+            elementwise.unfold_kernel(_real(v, 0), _complex(v, 1))

@@ -8,6 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from dsp.lanes.shuffles import transpose
 from dsp.lanes.vectors import Vector, broadcast, call, suffix
 from dsp.lanes.views import INT32, address_of, fields, register_at
 
@@ -83,17 +84,6 @@ def scalars_past_boundary(_: Any, view: Any) -> Any:
     return types.intp(view), lower
 
 
-def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
-    """Interleaving the two halves of a square tile log2(width) times transposes it."""
-    width = len(rows)
-    zipped = [lane // 2 + lane % 2 * width for lane in range(width)]
-    halves = [ir.VectorType(INT32, width)([i + h for i in zipped]) for h in (0, width // 2)]
-    for _ in range(width.bit_length() - 1):
-        pairs = zip(rows[: width // 2], rows[width // 2 :], strict=True)
-        rows = [builder.shuffle_vector(a, b, half) for a, b in pairs for half in halves]
-    return rows
-
-
 def _tile_mover(to_lanes: bool) -> Any:
     def move(_: Any, matrices: Any, index: Any, lanes: Any) -> Any:
         vector = matrices.vector
@@ -114,11 +104,11 @@ def _tile_mover(to_lanes: bool) -> Any:
 
             def emit(mask: Any) -> None:
                 if to_lanes:
-                    tile = _transpose(builder, [_load(builder, run, vector, mask) for run in runs])
+                    tile = transpose(builder, [_load(builder, run, vector, mask) for run in runs])
                     for slot, value in zip(slots, tile, strict=True):
                         _store(builder, slot, value)
                 else:
-                    tile = _transpose(builder, [_load(builder, slot, vector) for slot in slots])
+                    tile = transpose(builder, [_load(builder, slot, vector) for slot in slots])
                     for run, value in reversed(list(zip(runs, tile, strict=True))):
                         _store(builder, run, value, mask)
 

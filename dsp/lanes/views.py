@@ -150,6 +150,10 @@ def _getitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(operator.setitem, _ViewType, types.Any, types.Any)
 def _setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address, vector = address_of(context, builder, signature, values), signature.args[0].vector
+    if signature.args[0].element == "scalar":
+        scalar = context.cast(builder, values[2], signature.args[2], vector.precision)
+        builder.store(scalar, builder.bitcast(address, scalar.type.as_pointer()))
+        return context.get_dummy_value()
     parts = [*split(context, builder, values[2], signature.args[2], vector), vector.register(None)]
     for i in range(1 + vector.is_complex):
         builder.store(parts[i], register_at(builder, address, vector, i), align=4)
@@ -183,6 +187,32 @@ def lane_count(_: Any, view: Any) -> Any:
 
 
 @intrinsic
+def packed(_: Any, view: Any) -> Any:
+    """A view whose last axis is known to have no gaps, so that offsets along it are constants."""
+    vectors = {"real": VECTOR_BYTES, "complex": 2 * VECTOR_BYTES}
+    element_bytes = vectors.get(view.element, view.precision.bitwidth // 8)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, shape, (*steps, last) = fields(builder, values[0])
+        return _make(context, builder, view, data, shape, [*steps, last.type(element_bytes)])
+
+    return view(view), lower
+
+
+@intrinsic
+def one_lane(_: Any, view: Any, lane: Any) -> Any:
+    """The scalars in one lane of a view. Imaginary parts lie `lane_count` lanes further on."""
+    kind = _ViewType(view.precision, "scalar", view.ndim)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, shape, steps = fields(builder, values[0])
+        offset = builder.mul(values[1], values[1].type(view.precision.bitwidth // 8))
+        return _make(context, builder, kind, builder.gep(data, [offset]), shape, steps)
+
+    return kind(view, types.intp), lower
+
+
+@intrinsic
 def zero(_: Any, view: Any) -> Any:
     """A vector of zeros in the precision of `view`, complex if its elements are."""
     return view.vector(view), lambda context, *_: context.get_constant_null(view.vector)
@@ -199,3 +229,14 @@ def prefetch(_: Any, view: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(view, index), lower
+
+
+@intrinsic
+def keep_rolled(_: Any) -> Any:
+    """Keep LLVM from mixing the steps of a loop that needs every register for one of them."""
+
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.none(), lower

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.lanes import cholesky, eigen, elementwise, norms, products
+from dsp.lanes import cholesky, eigen, elementwise, norms, products, tall, wide
 from dsp.lanes.batch import Lanes
 from dsp.precoding import singular
 from dsp.precoding.block import current_batch, current_block
@@ -20,9 +20,11 @@ MAX_GROWTH_FLOAT64 = 1e12
 MAX_GROWTH_BEFORE_SVD = 1e6
 
 
-def gram(matrix: Lanes) -> Lanes:
+def gram(matrix: Lanes | wide.Part) -> Lanes:
     """A·Aᴴ: of each user's channel, or of the equivalent channel."""
-    return products.gram(current_batch(), matrix)
+    if isinstance(matrix, wide.Part):
+        return current_block().once(wide.grams, current_batch(), matrix.whole)[matrix.index]
+    return current_block().once(products.gram, current_batch(), matrix)
 
 
 def trace(grams: Lanes) -> Lanes:
@@ -50,19 +52,24 @@ def dominant_eigenvectors(grams: Lanes, count: int, only: tuple[Lanes, int] | No
     return vectors
 
 
-def equalize(channel: Lanes, equalizers: Lanes) -> Lanes:
+def equalize(channel: Lanes | wide.Part, equalizers: Lanes) -> Lanes:
     """C = blkdiag(U_kᴴ)·H."""
+    if isinstance(channel, wide.Part):
+        parts = current_block().once(wide.adjoint_times, current_batch(), equalizers, channel.whole)
+        return parts[channel.index].stacked
     if channel.shape[2] == 1 and not current_block().is_float64:
         return channel.stacked  # U_k = 1, unless a bus has quantized it, which is done in float64
-    return products.adjoint_times(current_batch(), equalizers, channel).stacked
+    return (
+        current_block().once(products.adjoint_times, current_batch(), equalizers, channel).stacked
+    )
 
 
-def zero_force(equivalent: Lanes, stream_gram: Lanes, regularization: float) -> Lanes:
+def zero_force(equivalent: Lanes, stream_gram: Lanes, regularization: float) -> tall.Product:
     """W^p = C^pᴴ·A·diag(A·G·A)^(-1/2), with A = (G + regularization·I)⁻¹."""
     block = current_block()
     inverse, marks = block.once(_normalized_inverse, stream_gram, regularization)
     block.doubt(marks)
-    return products.adjoint_times(block.batch, equivalent, inverse)
+    return tall.Product(equivalent, inverse)
 
 
 def _normalized_inverse(stream_gram: Lanes, regularization: float) -> tuple[Lanes, Lanes]:
@@ -93,6 +100,20 @@ def invert_alone(equivalent: Lanes, column_norm: float) -> Lanes:
     powers = norms.column_powers(batch, weights)
     block.doubt(marks, norms.divide_columns(batch, weights, powers, column_norm))
     return weights
+
+
+def times(hermitian: Lanes, matrix: Lanes) -> Lanes:
+    """G·A."""
+    batch = current_batch()
+    return products.adjoint_times(batch, elementwise.unfold(batch, hermitian), matrix)
+
+
+def couple(equivalent: Lanes, weights: Lanes) -> Lanes:
+    """C^p·W^p: this BCU's share of the gain from each stream to each."""
+    adjoint = elementwise.copy(current_batch(), equivalent.transposed, conjugate=True)
+    share = products.adjoint_times(current_batch(), adjoint, weights)
+    current_batch().recycle(adjoint)
+    return share
 
 
 def stream_powers(equivalent: Lanes) -> Lanes:

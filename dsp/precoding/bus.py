@@ -1,12 +1,14 @@
 """The bus: carries each round of messages among the BCUs, and counts what crosses it."""
 
+import functools
+import operator
 import time
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
-from dsp.lanes import elementwise
+from dsp.lanes import elementwise, products, tall, wide
 from dsp.lanes.batch import Lanes
 from dsp.lanes.layout import from_lanes, to_lanes
 from dsp.precoding.algebra import total
@@ -15,6 +17,7 @@ from dsp.precoding.fronthaul import Tally
 from dsp.precoding.messages import (
     CENTRE,
     AllGather,
+    AllSum,
     Broadcast,
     Form,
     Gather,
@@ -124,6 +127,12 @@ class Bus:
             for bcu, array in arrays.items():
                 shared[owner == bcu] = array
             arrays = {CENTRE: shared}
+        if isinstance(message, AllSum) and self.on_lanes:  # so that only one array is transposed
+            first, *others = (arrays[bcu] for bcu in sorted(arrays))
+            arrays = {CENTRE: functools.reduce(operator.iadd, others, first.copy())}
+        if isinstance(message.value, wide.Part):
+            wholes = {p: wide.Wide(np.ascontiguousarray(each), 1) for p, each in arrays.items()}
+            return {bcu: wide.Part(whole, 0) for bcu, whole in wholes.items()}
         if self.on_lanes:
             return {bcu: to_lanes(current_batch(), array) for bcu, array in arrays.items()}
         if form == "hermitian":
@@ -131,6 +140,10 @@ class Bus:
         return arrays
 
     def _to_array(self, message: Message, value: Any) -> Array:
+        if isinstance(value, wide.Part):
+            return value.array
+        if isinstance(value, tall.Product):
+            value = products.adjoint_times(current_batch(), value.a, value.b)
         if isinstance(value, Lanes):
             return from_lanes(current_batch(), value)
         return fold_hermitian(value) if message.form == "hermitian" else value

@@ -10,6 +10,7 @@ from dsp.precoding.packing import Array
 from dsp.precoding.precoder import LocalPrecoder
 
 SIZES = (2, 3)  # `fd` takes one way with fewer antennas than streams, and another without
+LARGE_SHAPE = (16, 2, 64)  # enough streams and antennas for the kernels of large arrays
 
 
 def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
@@ -25,6 +26,8 @@ def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
         design_local(channels, SIZES, scheme, 1, bus=_NobodyElse(), snr_db=0)
         if redo:
             design_precoder(three_users.astype(np.complex128), scheme, SIZES, snr_db=0)
+        large = np.random.default_rng(0).normal(size=LARGE_SHAPE).astype(np.complex64)
+        design_local({0: large}, LARGE_SHAPE[-1:], scheme, 2, bus=_NobodyElse(), snr_db=0)
     one = np.ones((1, 1), np.complex64)
     LocalPrecoder(weights=one, equalizers=one).apply(one)
 

@@ -61,7 +61,7 @@ def design_precoder(
         lambda: checks.require_finite("H", channel),
     )
     return Precoder(
-        _unflatten(weights, batch), _unflatten(out.equalizers, batch), _fronthaul(job, out, tally)
+        _unflatten(weights, batch), _unflatten(out.equalizers, batch), fronthaul_of(job, out, tally)
     )
 
 
@@ -94,7 +94,7 @@ def design_local(
         bcu: LocalPrecoder(_unflatten(weights, batch), equalizers)
         for bcu, weights in out.weights.items()
     }
-    return LocalDesign(precoders, _fronthaul(job, out, tally), dict(tally.seconds))
+    return LocalDesign(precoders, fronthaul_of(job, out, tally), dict(tally.seconds))
 
 
 def _design(
@@ -111,7 +111,7 @@ def _design(
         precision = np.dtype(np.float64)  # so that the bus is the only source of error
     out, tally = run_design(job, channels, weights, precision, threads)
 
-    doubted = _agree_on_doubts(job, out, tally)
+    doubted = agree_on_doubts(job, out, tally)
     # NaN always raises a doubt, so only doubted matrices need this look.
     if doubted.size and not all(np.isfinite(each[doubted]).all() for each in channels.values()):
         require_finite()
@@ -138,7 +138,7 @@ def _design(
     return out, tally
 
 
-def _agree_on_doubts(job: Job, out: Outputs, tally: Tally) -> Array:
+def agree_on_doubts(job: Job, out: Outputs, tally: Tally) -> Array:
     """Each BCU names the matrices that it has doubts about, most often none. Return them all."""
     if job.scheme.plain_numpy or (job.transport is None and not out.doubts.any()):
         return np.empty(0, int)
@@ -164,7 +164,7 @@ def _redo_in_float64(
     for bcu, weights in again.weights.items():
         out.weights[bcu][doubted] = weights
     out.equalizers[doubted] = again.equalizers
-    singular = doubted[_agree_on_doubts(job, again, again_tally)]
+    singular = doubted[agree_on_doubts(job, again, again_tally)]
     tally.add_redo(again_tally)
     return singular
 
@@ -221,7 +221,7 @@ def _unflatten(stack: Array, batch: tuple[int, ...]) -> Array:
     return stack.reshape(*batch, *stack.shape[1:])
 
 
-def _fronthaul(job: Job, out: Outputs, tally: Tally) -> Fronthaul:
+def fronthaul_of(job: Job, out: Outputs, tally: Tally) -> Fronthaul:
     antennas = sum(job.sizes)
     complex_per_symbol = antennas if job.scheme.centralized else job.total_streams
     return tally.per_matrix(len(out.equalizers), 2 * complex_per_symbol, antennas)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from dsp.lanes import products, tall, wide
 from dsp.lanes.batch import Batch, Lanes
 from dsp.lanes.layout import from_lanes, to_lanes
 from dsp.precoding.algebra import total
-from dsp.precoding.block import Block
+from dsp.precoding.block import Block, current_block
 from dsp.precoding.bus import Bus
 from dsp.precoding.fronthaul import Tally
 from dsp.precoding.job import Job
@@ -39,16 +40,17 @@ def run_block(job: Job, channels: Channels, out: Outputs, batch: Batch, part: sl
     def bcu_steps(bcu: int, own: Any) -> Steps:
         channel = LocalChannel(own, bcu, job.sizes, job.regularization)
         weights, equalizers = yield from job.scheme.steps(channel, job.streams)
-        _deliver(batch, weights, out.weights[bcu][part])
+        if weights is not None:
+            _deliver(batch, weights, out.weights[bcu][part])
         if bcu == min(out.weights):
             _deliver(batch, equalizers, out.equalizers[part])
-        if on_lanes:
+        if isinstance(weights, Lanes):
             batch.recycle(weights)
         return weights, equalizers
 
     running: dict[int, Steps] = {}
     for bcus, channel in channels.items():
-        owns = _deal(batch, channel[part], tuple(job.sizes[bcu] for bcu in bcus), on_lanes)
+        owns = _deal(job, batch, channel[part], bcus)
         running |= {bcu: bcu_steps(bcu, own) for bcu, own in zip(bcus, owns, strict=True)}
     with Block(batch) as block:
         _in_step(block, bus, running)
@@ -58,17 +60,30 @@ def run_block(job: Job, channels: Channels, out: Outputs, batch: Batch, part: sl
     return bus.tally
 
 
-def _deal(batch: Batch, channel: Array, sizes: tuple[int, ...], on_lanes: bool) -> list[Any]:
+def _deal(job: Job, batch: Batch, channel: Array, bcus: tuple[int, ...]) -> list[Any]:
     """Each BCU's own columns, and no others."""
-    if not on_lanes:
+    sizes = tuple(job.sizes[bcu] for bcu in bcus)
+    if job.scheme.plain_numpy:
         return [own.copy() for own in np.split(channel, np.cumsum(sizes[:-1], dtype=int), axis=3)]
+    # The two ways round differently, so the choice rests on what all processes know.
+    is_wide = len(set(job.sizes)) == 1 and wide.suits(job.user_antennas, sizes[0])
+    if is_wide and batch.precision == np.float32:
+        whole = wide.Wide(channel, len(bcus))
+        return [wide.Part(whole, index) for index in range(len(bcus))]
     if channel.real.dtype != batch.precision:
         channel = channel.astype(np.complex128)
     return to_lanes(batch, channel).split_columns(sizes)
 
 
 def _deliver(batch: Batch, value: Any, out: Array) -> None:
-    if not isinstance(value, Lanes):
+    if isinstance(value, tall.Product) and tall.suits(batch, value):
+        right = current_block().once(tall.along_rows, batch, value.b)
+        tall.adjoint_times(batch, value.a, right, out)
+    elif isinstance(value, tall.Product):
+        lanes = products.adjoint_times(batch, value.a, value.b)
+        _deliver(batch, lanes, out)
+        batch.recycle(lanes)
+    elif not isinstance(value, Lanes):
         out[...] = value
     elif out.real.dtype == batch.precision:
         from_lanes(batch, value, out)

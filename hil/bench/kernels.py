@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.lanes import cholesky, eigen, layout, products
+from dsp.lanes import cholesky, eigen, products, tall, wide
 from dsp.lanes.batch import Batch, aligned_empty
 from dsp.lanes.vectors import VECTOR_BYTES, fma
 from dsp.lanes.views import View, lane_kernel
@@ -50,9 +50,7 @@ def kernel_rows() -> Iterator[Row]:
     }
     for step, count in multiply_adds.items():
         yield row(step, count * COMPLEX_FLOPS, seconds[step])
-    for step, values in (("into lanes", k * r * n), ("out of lanes", streams * n)):
-        rate = values * np.dtype(np.complex64).itemsize * PAPER.matrices / seconds[step] / 1e9
-        yield Row(step, rate, "GB/s", f"{seconds[step] * 1e3:.2f} ms")
+    yield Row("sums, choices and copies", seconds["other"] * 1e3, "ms", "with the clock's own time")
 
     precoder = PAPER.design(PAPER.channel())
     apply = partial(precoder.apply, gaussian(PAPER.matrices, streams, SLOT_SYMBOLS))
@@ -111,12 +109,14 @@ class _TimedBatch(Batch):
         elapsed = time.thread_time() - started
         is_per_user = arguments[0].shape[1] == PAPER.users
         steps: dict[Callable[..., None], str] = {
-            layout.spread: "into lanes",
+            wide.grams_kernel: "users' Gram matrices",
             products.gram_kernel: "users' Gram matrices" if is_per_user else "streams' Gram matrix",
             eigen.dominant_kernel: "eigenvectors",
             products.adjoint_times_kernel: "equivalent channel" if is_per_user else "weights",
             cholesky.invert_kernel: "inverse",
-            layout.collect: "out of lanes",
+            wide.adjoint_times_kernel: "equivalent channel",
+            tall.along_rows_kernel: "weights",
+            tall.adjoint_times_kernel: "weights",
         }
         self.seconds[steps.get(kernel, "other")] += elapsed
 

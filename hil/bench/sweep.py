@@ -1,6 +1,7 @@
 """A symbol-level sweep over given channels, beside the same in batched NumPy.
 
-Both sides draw payload and noise once, and design each scheme once for all SNRs.
+Both sides draw payload and noise once, and design each scheme once for all SNRs. NumPy forms
+the weights and sends the streams through the channel, so it also checks `design_coupling`.
 """
 
 from collections.abc import Iterator

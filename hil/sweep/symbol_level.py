@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.channels.fading import complex_gaussian
 from dsp.metrics.errors import ErrorTally
-from dsp.metrics.symbol_link import count_errors, receive
-from dsp.modulation.qam import BITS_PER_SYMBOL, modulate
+from dsp.modulation.decisions import errors_by_snr
+from dsp.modulation.noise import complex_noise
+from dsp.modulation.qam import BITS_PER_SYMBOL
+from dsp.precoding.coupling import Coupling, design_coupling
 from dsp.precoding.schemes import SCHEMES
 from hil.channels import channel_draws
 from hil.lab import Lab
+from hil.schemes import blaming_the_scheme, resolve_scheme
 from hil.sweep.counts import Count
-from hil.sweep.precoding import bus_bits_per_second, lab_precoder
+from hil.sweep.precoding import bus_bits_per_second
 
 NOISE_STREAM = int.from_bytes(b"nois")  # keeps these numbers apart from a seed's other uses
 # The fading decides a BER, so bits are better spent on many channels than on long blocks.
@@ -41,22 +43,33 @@ class Trial:
 
 def draw_trial(channels: NDArray[np.complex64], seed: int, batch: int) -> Trial:
     """What a matrix gets does not depend on how many follow it."""
-    for_payload, for_noise = np.random.default_rng([NOISE_STREAM, batch, seed]).spawn(2)
+    for_payload, for_noise = np.random.SeedSequence([NOISE_STREAM, batch, seed]).spawn(2)
     shape = (*channels.shape[:-1], SYMBOLS_PER_MATRIX)
-    payload = for_payload.integers(0, 256, shape, np.uint8)
-    return Trial(channels, payload, complex_gaussian(for_noise, shape))
+    payload = np.random.default_rng(for_payload).integers(0, 256, shape, np.uint8)
+    return Trial(channels, payload, complex_noise(for_noise, shape))
 
 
-def transmit(labs: Sequence[Lab], trial: Trial) -> tuple[list[NDArray[np.int64]], float]:
-    """The bit errors (B,) of labs that differ only in their noise, and the bus's bits/s."""
-    lab = labs[0]
+def transmit(labs: Sequence[Lab], trial: Trial) -> tuple[NDArray[np.int64], float]:
+    """The bit errors (labs, B) of labs that differ only in their noise, and the bus's bits/s."""
+    lab, snrs_db = labs[0], [each.air.snr_db for each in labs]
     bits = BITS_PER_SYMBOL[lab.link.modulation]
-    precoder = lab_precoder(lab, trial.channels)
+    coupling = _lab_coupling(lab, trial.channels)
     labels = trial.labels(lab.link.streams_per_user, bits)
-    symbols = modulate(labels, bits)
-    received = receive(trial.channels, precoder.weights, precoder.equalizers, symbols, trial.noise)
-    errors = [count_errors(labels, *received, each.air.snr_db, bits) for each in labs]
-    return errors, bus_bits_per_second(lab, precoder.fronthaul)
+    errors = errors_by_snr(coupling.gains, coupling.equalizers, labels, trial.noise, snrs_db, bits)
+    return errors, bus_bits_per_second(lab, coupling.fronthaul)
+
+
+def _lab_coupling(lab: Lab, channels: NDArray[np.complex64]) -> Coupling:
+    scheme, link = resolve_scheme(lab), lab.link
+    with blaming_the_scheme(lab):
+        return design_coupling(
+            channels,
+            scheme,
+            lab.bcu_sizes,
+            link.streams_per_user,
+            snr_db=lab.design_snr_db,
+            bus_bits=link.bus_bits,
+        )
 
 
 def matrix_bits(lab: Lab) -> int:

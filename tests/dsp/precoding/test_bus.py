@@ -73,6 +73,16 @@ def test_one_bcu_to_a_host_gives_the_same_bits_as_one_host(scheme, dtype, bus_bi
         assert all(apart[bcu].round_seconds[kind] > 0 for kind in whole.fronthaul.design)
 
 
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_large_bcus_on_their_own_hosts_give_the_same_bits_too(scheme):
+    channel, sizes = rayleigh(2, 21, 16, 3, 120), [40] * 3
+    whole = dsp.design_precoder(channel, scheme, sizes, 2, snr_db=10)
+    apart = design_on_threads(channel, sizes, scheme, 2, snr_db=10)
+    for bcu, rows in split(whole.weights.mT, sizes).items():
+        np.testing.assert_array_equal(apart[bcu].precoders[bcu].weights, rows.mT)
+        assert apart[bcu].fronthaul == whole.fronthaul
+
+
 @pytest.mark.filterwarnings("ignore::dsp.SingularChannelWarning")
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("bus_bits", [None, 6])

@@ -29,5 +29,6 @@ def test_warming_up_calls_every_kernel_that_a_run_can_need(scheme, monkeypatch):
         options = {"snr_db": 80, "bus_bits": bus_bits}
         dsp.design_precoder(channel, scheme, [2, 10], 2, **options).apply(np.ones((6, 5)))
         design_on_threads(channel, [2, 10], scheme, 2, **options)
+    design_on_threads(rayleigh(1, 3, 16, 4, 128), [64, 64], scheme, 2, snr_db=80)
     assert calls == warmed
     assert [len(kernel.signatures) for kernel in KERNELS] == compiled

@@ -1,0 +1,163 @@
+"""Wide matrices of a few rows, read where NumPy has them, with results in the lane layout.
+
+A channel is too large for the cache and needs little arithmetic, so transposing it would cost
+more than using it. Here the lanes run along a row, as in `matmul`, and memory is read in order.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.lanes.batch import Batch, Lanes
+from dsp.lanes.runs import load_run, store_run, tile_to_lanes
+from dsp.lanes.shuffles import sum_lanes
+from dsp.lanes.vectors import fma, times_i
+from dsp.lanes.views import View, lane_count, lane_kernel, one_lane, packed, prefetch, zero
+
+MAX_ROWS = 4  # whose Gram matrix fits in the registers
+MIN_COLUMNS = 32  # with fewer, adding up the lanes costs more than transposing
+WIDEST_VECTOR_COLUMNS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Wide:
+    """Complex64 matrices, each cut into `parts` equal runs of columns."""
+
+    array: NDArray[Any]  # (matrices, items, rows, parts · columns), contiguous
+    parts: int
+
+    @property
+    def columns(self) -> int:
+        return self.array.shape[3] // self.parts
+
+    @property
+    def view(self) -> View:
+        return View(self.array.view(self.array.real.dtype))
+
+
+@dataclass(frozen=True)
+class Part:
+    """One run of columns. It stands in for a lane array."""
+
+    whole: Wide
+    index: int
+
+    @property
+    def array(self) -> NDArray[Any]:
+        return self.whole.array[..., self.index * self.whole.columns :][..., : self.whole.columns]
+
+    @property
+    def values(self) -> int:
+        return 2 * self.array[0].size
+
+
+def suits(rows: int, columns: int) -> bool:
+    """Whether parts of this shape may be given to the kernels here, and gain by it."""
+    return 1 < rows <= MAX_ROWS and columns >= MIN_COLUMNS and columns % WIDEST_VECTOR_COLUMNS == 0
+
+
+def grams(batch: Batch, a: Wide) -> list[Lanes]:
+    """A·Aᴴ of each part, Hermitian."""
+    _, items, rows, _ = a.array.shape
+    out = batch.empty("real", a.parts * items, rows, rows)
+    batch.run(grams_kernel, a.view, out)
+    return [Lanes(out.data[:, part * items :][:, :items], "real") for part in range(a.parts)]
+
+
+def adjoint_times(batch: Batch, a: Lanes, b: Wide) -> list[Lanes]:
+    """Aᴴ·B of each part."""
+    (_, items, _, rows), columns = a.shape, b.array.shape[3]
+    out = batch.empty("complex", items, rows, columns)
+    staged = batch.scratch("real", batch.width, rows, 2 * columns // batch.width | 1)
+    staging = View(staged.data.reshape(1, batch.width, rows, -1))
+    batch.run(adjoint_times_kernel, a, b.view, out.real_rows, staging)
+    return out.split_columns((b.columns,) * b.parts)
+
+
+@lane_kernel
+def grams_kernel(matrices: View, out: View) -> None:
+    (count, items, _, length), width = matrices.shape, lane_count(out)
+    parts = out.shape[1] // items
+    step = length // parts
+    for matrix in range(out.shape[0] * width):
+        a, grams = matrices[min(matrix, count - 1)], one_lane(out[matrix // width], matrix % width)
+        for item in range(items):
+            for part in range(parts):
+                _gram(a[item], part * step, step, grams[part * items + item])
+
+
+@lane_kernel
+def _gram(a: View, start: int, length: int, out: View) -> None:
+    """Re(x·conj(y)) is the sum over real values of x·y, and Im(x·conj(y)) that of x·(i·y)."""
+    width, i2, i3 = lane_count(a), min(2, a.shape[0] - 1), a.shape[0] - 1
+    d0 = d1 = d2 = d3 = r10 = r20 = r21 = r30 = r31 = r32 = zero(a)
+    q10 = q20 = q21 = q30 = q31 = q32 = zero(a)
+    for m in range(start, start + length, width):
+        x0, x1, x2, x3 = _column(a, m, a.shape[0] * a.shape[1])
+        y0, y1, y2 = times_i(x0), times_i(x1), times_i(x2)
+        d0, d1, d2, d3 = fma(x0, x0, d0), fma(x1, x1, d1), fma(x2, x2, d2), fma(x3, x3, d3)
+        r10, r20, r30 = fma(x1, x0, r10), fma(x2, x0, r20), fma(x3, x0, r30)
+        q10, q20, q30 = fma(x1, y0, q10), fma(x2, y0, q20), fma(x3, y0, q30)
+        r21, r31, r32 = fma(x2, x1, r21), fma(x3, x1, r31), fma(x3, x2, r32)
+        q21, q31, q32 = fma(x2, y1, q21), fma(x3, y1, q31), fma(x3, y2, q32)
+    # The diagonal is written last, since repeated rows spill onto it.
+    out[1, 0], out[0, 1], out[i2, 0], out[0, i2] = sum_lanes(r10, q10, r20, q20)
+    out[i2, 1], out[1, i2], out[i3, 0], out[0, i3] = sum_lanes(r21, q21, r30, q30)
+    out[i3, 1], out[1, i3], out[i3, i2], out[i2, i3] = sum_lanes(r31, q31, r32, q32)
+    out[0, 0], out[1, 1], out[i2, i2], out[i3, i3] = sum_lanes(d0, d1, d2, d3)
+
+
+@lane_kernel
+def adjoint_times_kernel(left: View, right: View, out: View, staging: View) -> None:
+    """Each item is worked out for a group's matrices in turn, and transposed while in the cache."""
+    groups, items, _, rows = left.shape
+    width, staged = lane_count(out), staging[0]
+    item_values = right.shape[2] * right.shape[3]
+    for group in range(groups):
+        for item in range(items):
+            a, first = left[group, item], group * width
+            for lane in range(width):
+                b = right[min(first + lane, right.shape[0] - 1), item]
+                ahead = item_values * (items if lane < width - 1 else 1 - lane * items)
+                _combine(one_lane(a, lane), one_lane(a, width + lane), b, ahead, staged[lane])
+            for i in range(rows):
+                for start in range(0, out.shape[2], width):
+                    tile_to_lanes(staged, (0, i, start), out[group, item * rows + i])
+
+
+@lane_kernel
+def _combine(re: View, im: View, b: View, ahead: int, out: View) -> None:
+    """conj(a)·b = Re(a)·b − i·Im(a)·b, for two rows of the result at a time."""
+    width, out = lane_count(b), packed(out)
+    for i0 in range(0, out.shape[0], 2):
+        i1 = min(i0 + 1, out.shape[0] - 1)
+        re0, im0, re1, im1 = _factors(re, i0), _factors(im, i0), _factors(re, i1), _factors(im, i1)
+        for m in range(0, b.shape[1], width):
+            x = _column(b, m, ahead)
+            store_run(out, (i0, m), width, _dot(re0, x) - times_i(_dot(im0, x)))
+            store_run(out, (i1, m), width, _dot(re1, x) - times_i(_dot(im1, x)))
+
+
+@lane_kernel
+def _column(a: View, m: int, ahead: int) -> Any:
+    """A vector from each of four rows, the last repeated if there are fewer."""
+    width, i2, i3 = lane_count(a), min(2, a.shape[0] - 1), a.shape[0] - 1
+    a = packed(a)
+    for i in (0, 1, i2, i3):
+        prefetch(a, (i, m + ahead))
+    x0, x1 = load_run(a, (0, m), width), load_run(a, (1, m), width)
+    return x0, x1, load_run(a, (i2, m), width), load_run(a, (i3, m), width)
+
+
+@lane_kernel
+def _factors(a: View, j: int) -> Any:
+    """Four scalars of a column, with zeros for the rows that `_column` repeats."""
+    rows, nothing = a.shape[0], np.float32(0)
+    return a[0, j], a[1, j], a[2, j] if rows > 2 else nothing, a[3, j] if rows > 3 else nothing
+
+
+@lane_kernel
+def _dot(a: Any, x: Any) -> Any:
+    return fma(a[3], x[3], fma(a[2], x[2], fma(a[1], x[1], a[0] * x[0])))

@@ -1,0 +1,96 @@
+"""What the users would hear through a precoder, for simulations that need no weights.
+
+The gains are Σ C^p·W^p. Where W^p = C^pᴴ·A, that is (Σ C^p·C^pᴴ)·A, a product of two small
+matrices, and the weights are never formed. No entry is taken for zero.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from dsp.lanes import tall
+from dsp.lanes.batch import aligned_empty
+from dsp.precoding import job as checks
+from dsp.precoding.algebra import couple, equalize, gram, times
+from dsp.precoding.design import agree_on_doubts, design_precoder, fronthaul_of
+from dsp.precoding.fronthaul import Fronthaul, Tally
+from dsp.precoding.job import Job, SchemeLike
+from dsp.precoding.messages import AllSum, Steps
+from dsp.precoding.packing import Array
+from dsp.precoding.rounds import Outputs
+from dsp.precoding.schedule import run_design
+from dsp.precoding.schemes import LocalChannel, Scheme
+
+SUM = "coupling"  # the simulator's own round, which no bus would carry
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """A design as its users see it."""
+
+    gains: Array  # (matrices, K·L, K·L): blkdiag(U_kᴴ)·H·W, from each stream to each
+    equalizers: Array  # (matrices, K, N_R, L)
+    fronthaul: Fronthaul
+
+
+def design_coupling(
+    H: ArrayLike,
+    scheme: SchemeLike,
+    bcus: int | Sequence[int],
+    streams: int,
+    *,
+    snr_db: float | None = None,
+    bus_bits: int | None = None,
+) -> Coupling:
+    """As `design_precoder`, for `H` of shape (matrices, K, N_R, N_T)."""
+    channel = np.ascontiguousarray(checks.as_channel("H", H))
+    sizes = checks.bcu_sizes(bcus, channel.shape[-1])
+    job = checks.make_job(channel.shape, sizes, scheme, streams, snr_db, bus_bits)
+    if not (job.scheme.plain_numpy or bus_bits) and (coupling := _on_lanes(job, channel)):
+        return coupling
+    precoder = design_precoder(channel, scheme, sizes, streams, snr_db=snr_db, bus_bits=bus_bits)
+    equivalent = precoder.equalizers.conj().mT @ channel
+    gains = equivalent.reshape(len(channel), job.total_streams, -1) @ precoder.weights
+    return Coupling(gains, precoder.equalizers, precoder.fronthaul)
+
+
+def _on_lanes(job: Job, channel: Array) -> Coupling | None:
+    """None if a matrix is singular or not finite: its weights must be mended, or refused."""
+    job = replace(job, scheme=_coupled(job.scheme))
+    gains, out, tally = _run(job, channel, channel.real.dtype)
+    if (doubted := agree_on_doubts(job, out, tally)).size:
+        if not np.isfinite(channel[doubted]).all():
+            return None
+        gains[doubted], again, again_tally = _run(job, channel[doubted], np.float64)
+        if again.doubts.any():
+            return None
+        out.equalizers[doubted] = again.equalizers
+        tally.add_redo(again_tally)
+    return Coupling(gains, out.equalizers, fronthaul_of(job, out, tally))
+
+
+def _run(job: Job, channel: Array, precision: DTypeLike) -> tuple[Array, Outputs, Tally]:
+    bcus = tuple(range(len(job.sizes)))
+    gains = aligned_empty((len(channel), job.total_streams, job.total_streams), channel.dtype)
+    out, tally = run_design(job, {bcus: channel}, dict.fromkeys(bcus, gains), precision, 1)
+    del tally.apart[SUM]
+    return gains, out, tally
+
+
+@cache
+def _coupled(scheme: Scheme) -> Scheme:
+    """The scheme with one more round, after which the first BCU returns Σ C^p·W^p for weights."""
+
+    def steps(channel: LocalChannel, streams: int) -> Steps:
+        weights, equalizers = yield from scheme.steps(channel, streams)
+        if isinstance(weights, tall.Product):  # from `zero_force`
+            stream_gram = yield AllSum(SUM, gram(weights.a), assumed=True)
+            return (times(stream_gram, weights.b) if channel.is_centre else None), equalizers
+        share = couple(equalize(channel.matrix, equalizers), weights)
+        gains = yield AllSum(SUM, share, assumed=True)
+        return (gains if channel.is_centre else None), equalizers
+
+    return replace(scheme, steps=steps)
