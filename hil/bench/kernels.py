@@ -76,7 +76,7 @@ def two_core_rows() -> Iterator[Row]:
             one,
             lambda: list(pool.map(_spin, [SPIN_STEPS] * 2)),
             partial(_spin, 2 * SPIN_STEPS),
-            rounds=20,
+            rounds=40,
             clock=time.perf_counter,
         )
     yield Row(name, one_s / two_s, "× one core", milliseconds(two_s, one_s), must=1.7, goal=1.95)
