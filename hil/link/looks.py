@@ -13,6 +13,7 @@ SHORTEST_RECORD = 16384  # samples; finds one radio among four down to about -20
 RECORD_PER_RADIO = 256
 RECORD_GROWTH = (1, 2, 4)  # from look to look
 PERIOD_GROWTH = 4  # after those looks, for a radio that is later than the beacons were long
+HOPELESS_GAPS = 12  # in one stream during one alignment; longer looks would only add more
 LATEST_S = 1.0  # the latest that a radio may be
 # Twice what one search of a two-antenna record took on a server core, for each sample of the
 # period. Measuring it instead would make the streams, and so the result, depend on the machine.
@@ -35,6 +36,7 @@ class Looks:
         """
         streams, lead = self._streams, self._streams.lead_samples
         records = [growth * self._record for growth in RECORD_GROWTH]
+        known_gaps = streams.most_gaps()[1]
         self._period = _power_of_two(2 * lead + records[-1])
         while True:
             for record in records:
@@ -50,6 +52,7 @@ class Looks:
                     for radio in user.radios:
                         radio.hold()
                 yield sent
+                streams.require_fewer_gaps(known_gaps + HOPELESS_GAPS)
             if not patient or self._period >= LATEST_S * self._lab.rf.sample_rate:
                 return
             self._period *= PERIOD_GROWTH

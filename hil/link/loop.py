@@ -179,14 +179,7 @@ class Link:
             streams.send_silence(streams.layout.frame_samples)
 
     def _failure(self) -> RadioError:
-        radios = [status for bcu in self._streams.array.status().values() for status in bcu.radios]
-        radios += [radio.status() for user in self._streams.users for radio in user.radios]
-        worst = max(radios, key=lambda status: status.underflows + status.overflows)
-        if (gaps := worst.underflows + worst.overflows) >= MOST_FUTILE_ALIGNMENTS:
-            return RadioError(
-                f"the radios keep falling out of step: the stream of {worst.name} had {gaps} gaps. "
-                "The host or a link is too slow for gapless streams: lower rf.sample_rate."
-            )
+        self._streams.require_fewer_gaps(MOST_FUTILE_ALIGNMENTS)
         if not self._feedback.reports:
             return NotHeardError(
                 "the users hear the beacons but decode no frame. The signal is too weak or too "

@@ -10,6 +10,7 @@ from dsp.frame.payload import payload_labels
 from dsp.receiver.user import UserFrame
 from hil.link.array import Array
 from hil.link.user import User
+from radios.protocol import RadioError
 
 BLOCK = 16384  # samples of beacon or silence that are written at a time
 SLOWEST_CLOCK = 3e-4  # against the array's; far beyond any crystal
@@ -66,6 +67,22 @@ class Streams:
             counts = [min(BLOCK, max(0, total - done)) for total in samples]
             self.array.send_silence(counts)
             self._advance(max(counts))
+
+    def most_gaps(self) -> tuple[str, int]:
+        """The radio with the most underflows and overflows, and their number."""
+        radios = [status for bcu in self.array.status().values() for status in bcu.radios]
+        radios += [radio.status() for user in self.users for radio in user.radios]
+        gaps = {status.name: status.underflows + status.overflows for status in radios}
+        return max(gaps.items(), key=lambda item: item[1])
+
+    def require_fewer_gaps(self, gaps: int) -> None:
+        """Call when something has failed: this many gaps in one stream are then the cause."""
+        name, found = self.most_gaps()
+        if found >= gaps:
+            raise RadioError(
+                f"the radios keep falling out of step: the stream of {name} had {found} "
+                "gaps. The host or a link is too slow for gapless streams: lower rf.sample_rate."
+            )
 
     def _advance(self, samples: int, user_beacons: bool = False) -> None:
         self.written += samples

@@ -111,3 +111,15 @@ def test_radios_that_slip_within_a_sounding_add_no_error_and_no_frame():
 
     result = run_with(slip_within_the_frame, "seed=31")
     assert (result.bit_errors, result.frames_lost) == (0, result.slips[0].frames_lost)
+
+
+def test_gaps_that_spoil_the_beacons_end_the_search_at_once(monkeypatch):
+    write = LoopbackRadio.write
+
+    def write_nothing(radio, words):
+        radio._underflows += 5
+        write(radio, 0 * words)
+
+    monkeypatch.setattr(LoopbackRadio, "write", write_nothing)
+    with pytest.raises(RadioError, match=r"had 15 gaps"):
+        hil.run(hil.load_lab("desk"))
