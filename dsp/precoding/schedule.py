@@ -78,7 +78,8 @@ def _replay(job: Job, channels: Channels, out: Outputs, threads: int) -> Tally:
     matrices = len(out.equalizers)
     blocks = -(-matrices // program.matrices)
     shares = min(threads, blocks)
-    edges = [-(-blocks * share // shares) * program.matrices for share in range(shares)]
+    # Equal shares rather than whole blocks: the largest kernels skip the empty lanes.
+    edges = [matrices * share // shares for share in range(shares)]
     parts = list(itertools.starmap(slice, itertools.pairwise([*edges, matrices])))
     _map(functools.partial(program.run, arrays), parts, threads)
     return tally.scaled(matrices, over=program.matrices)

@@ -34,7 +34,8 @@ def tone(frequency=0.125):
 
 def line_db(signal, frequency, reference=0.125):
     spectrum = np.abs(np.fft.fft(signal[0]))
-    return 20 * np.log10(spectrum[round(frequency * COUNT)] / spectrum[round(reference * COUNT)])
+    line = spectrum[round(frequency * COUNT)] + 1e-12
+    return 20 * np.log10(line / spectrum[round(reference * COUNT)])
 
 
 def noise_like():
