@@ -66,7 +66,10 @@ class Link:
         """The payloads that have had the time to reach `user`."""
         frame_samples = self._streams.layout.frame_samples
         since_last = (self._streams.written - self._last_payload_end) // frame_samples
-        return max(user.score.next_number, self.payloads_sent - max(0, self._patience - since_last))
+        return max(
+            user.score.frames + user.frames_skipped,
+            self.payloads_sent - max(0, self._patience - since_last),
+        )
 
     def _align(self) -> bool:
         """Returns whether any radio had to be moved."""

@@ -36,6 +36,8 @@ class User:
         self.receiver = UserReceiver(layout, index, antennas, receiver_settings(lab))
         self.score = UserScore(layout, index)
         self.clipped_samples = 0
+        self.frames_skipped = 0  # before the last decoded one, as of the last whole block
+        self._in_mid_block = False
         self.own_latencies: dict[int, float] = {}  # by radio number; see CountedRadio
         self._senders = []
         if layout.uplink_antennas:
@@ -48,10 +50,12 @@ class User:
             self.clipped_samples += int(((words >= FULL_SCALE - 1) | (words <= -FULL_SCALE)).sum())
         signal = from_words(words)
         self.score.spectrum.add(signal)
+        self._in_mid_block = True
         return self._count(self.receiver.feed(signal))
 
     def finish(self) -> list[UserFrame]:
-        return self._count(self.receiver.finish())
+        """After an interrupt in mid-block, a frame that it swallowed would pass for lost."""
+        return [] if self._in_mid_block else self._count(self.receiver.finish())
 
     def follow(self, frame: UserFrame) -> None:
         """Time the uplink pilots by this frame."""
@@ -78,4 +82,6 @@ class User:
             self.score.add(frame)
         for frame in frames:  # after the counting, since an observer may end the run
             self._observer.frame_found(self.index, frame)
+        self.frames_skipped = self.score.next_number - self.score.frames
+        self._in_mid_block = False
         return frames

@@ -1,3 +1,6 @@
+import itertools
+import pkgutil
+
 import numpy as np
 import pytest
 
@@ -195,3 +198,18 @@ def test_users_with_one_channel_are_named(tmp_path):
     result = run(f"air.channel={tmp_path / 'H.npy'}", frames=2)
     assert result.ber > 0.1
     assert "nearly singular with another user's" in result.warnings[0]
+
+
+@pytest.mark.parametrize("step", ["dsp.receiver.user.combine", "hil.results.score.demodulate"])
+def test_an_interrupt_within_a_frame_does_not_lose_it(monkeypatch, step):
+    work, calls = pkgutil.resolve_name(step), itertools.count()
+
+    def interrupted(*given):
+        if next(calls) == 9:
+            raise KeyboardInterrupt
+        return work(*given)
+
+    monkeypatch.setattr(step, interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        hil.run(hil.load_lab("desk"))
+    assert (caught.value.result.frames_decoded, caught.value.result.frames_lost) == (9, 0)
