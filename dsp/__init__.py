@@ -13,5 +13,5 @@ def __getattr__(name: str) -> Any:
     # Numba takes a good part of a second to import, so it waits until a precoder is wanted.
     if name == "precoding" or name in __all__:
         precoding = importlib.import_module("dsp.precoding")
-        return getattr(precoding, name, precoding)
+        return globals().setdefault(name, getattr(precoding, name, precoding))
     raise AttributeError(f"module 'dsp' has no attribute {name!r}")

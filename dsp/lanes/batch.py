@@ -88,8 +88,9 @@ class _Memory(threading.local):
 def aligned(size_bytes: int) -> tuple[NDArray[np.uint8], int]:
     """Memory that starts on a cache line, and its address."""
     raw = np.empty(size_bytes + CACHE_LINE_BYTES, np.uint8)
-    skip = -raw.ctypes.data % CACHE_LINE_BYTES
-    return raw[skip : skip + size_bytes], raw.ctypes.data + skip
+    address = raw.ctypes.data
+    skip = -address % CACHE_LINE_BYTES
+    return raw[skip : skip + size_bytes], address + skip
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -5,6 +5,7 @@ Python between so many short calls would cost a fifth of the time, and hold the 
 """
 
 import bisect
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from dsp.lanes import cholesky, eigen, elementwise, layout, norms, products, tall, wide
 from dsp.lanes.batch import Batch, aligned, thread_memory
+from dsp.lanes.threads import Progress, linger, next_part, share
 from dsp.lanes.vectors import VECTOR_BYTES
 from dsp.lanes.views import View, lane_kernel, view_reader
 
@@ -21,6 +23,8 @@ WIDTH = VECTOR_BYTES // 4  # programs work in float32
 MAX_VIEWS, MAX_NUMBERS = 6, 3  # arguments of one kernel
 # A view is written down as: its array (0 is working memory), an offset, a shape and strides.
 ARRAY, OFFSET, SHAPE, STRIDES, FIELDS = 0, 1, 2, 6, 10
+
+_address = operator.attrgetter("ctypes.data")
 
 KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_run`
     layout.spread,
@@ -55,26 +59,31 @@ class Program:
     matrices: int
     memory_bytes: int
 
-    def run(self, arrays: Sequence[NDArray[Any]], part: slice) -> None:
-        """Work on `part` of the first axis of `arrays`, laid out like those recorded with."""
-        thread_memory.reserve(self.memory_bytes)
-        bases = np.array([thread_memory.address, *map(_address, arrays)], np.int64)
-        live = np.empty((MAX_VIEWS, FIELDS - 1), np.int64)
-        _run(
-            self.calls, self.views, self.numbers, bases, live, part.start, part.stop, self.matrices
-        )
-        thread_memory.trim()
+    def run(self, arrays: Sequence[NDArray[Any]], threads: int) -> None:
+        """Work on `arrays`, which are laid out like those recorded with but of any length."""
+        matrices, addresses = len(arrays[0]), list(map(_address, arrays))
+
+        def work(progress: Progress, thread: int) -> bool:
+            thread_memory.reserve(self.memory_bytes)
+            bases = np.array([thread_memory.address, *addresses], np.int64)
+            tables = self.calls, self.views, self.numbers
+            is_finished = _run(*tables, bases, progress, thread, matrices, self.matrices)
+            thread_memory.trim()
+            return is_finished
+
+        share(work, min(threads, -(-matrices // self.matrices)), arrays)
 
 
 class Recorder(Batch):
-    """A batch that runs nothing, but notes each call. `arrays` are the inputs and outputs."""
+    """A batch that runs nothing, but notes each call.
 
-    def __init__(self, matrices: int, arrays: Sequence[NDArray[Any]]) -> None:
-        super().__init__(matrices, np.float32)
-        self._outside = {_address(array): 1 + i for i, array in enumerate(arrays)}
-        self._inside: list[
-            tuple[int, int]
-        ] = []  # the address and offset of each lane array, sorted
+    `arrays` are the inputs and outputs. They are known by address, so must not overlap.
+    """
+
+    def __init__(self, arrays: Sequence[NDArray[Any]]) -> None:
+        super().__init__(len(arrays[0]), np.float32)
+        # For each array, sorted: its address, its number, and its offset in working memory.
+        self._places = sorted((_address(array), 1 + i, 0) for i, array in enumerate(arrays))
         self._memory: list[NDArray[np.uint8]] = []  # held, so that no address is used twice
         self._calls: list[tuple[Callable[..., None], tuple[Any, ...]]] = []
 
@@ -94,11 +103,8 @@ class Recorder(Batch):
 
     def _describe(self, view: View) -> list[int]:
         address, unused = _address(view.data), [0] * (4 - len(view.shape))
-        if address in self._outside:
-            place = self._outside[address], 0
-        else:
-            start, offset = self._inside[bisect.bisect(self._inside, (address + 1, -1)) - 1]
-            place = 0, offset + address - start
+        start, array, offset = self._places[bisect.bisect(self._places, (address + 1,)) - 1]
+        place = array, offset + address - start
         return [*place, *view.shape, *unused, *view.data.strides[: len(view.shape)], *unused]
 
     def _may_keep(self) -> bool:
@@ -106,13 +112,9 @@ class Recorder(Batch):
 
     def _fresh(self, start: int) -> NDArray[np.uint8]:
         memory, address = aligned(self.used_bytes - start)
-        bisect.insort(self._inside, (address, start))
+        bisect.insort(self._places, (address, 0, start))
         self._memory.append(memory)
         return memory
-
-
-def _address(array: NDArray[Any]) -> int:
-    return array.ctypes.data
 
 
 @lane_kernel
@@ -135,12 +137,25 @@ _rows, _real, _complex = view_reader("real", 3), view_reader("real", 4), view_re
 
 @lane_kernel
 def _run(
-    calls: Any, views: Any, numbers: Any, bases: Any, v: Any, start: int, stop: int, step: int
-) -> None:
+    calls: Any,
+    views: Any,
+    numbers: Any,
+    bases: Any,
+    progress: Any,
+    thread: int,
+    total: int,
+    size: int,
+) -> bool:
     """One function, since each level of calls above the kernels compiles them all once more."""
-    for turn in range((stop - start + step - 1) // step * len(calls)):
-        first, call = start + turn // len(calls) * step, turn % len(calls)
-        _place(views[call], calls[call, 1], bases, first, min(step, stop - first), v)
+    v = np.empty((MAX_VIEWS, FIELDS - 1), np.int64)
+    first, count, call = 0, 0, -1
+    while True:
+        call = (call + 1) % len(calls)
+        if call == 0:
+            first, count = next_part(progress, thread, count, total, size)
+            if count == 0:
+                return linger(progress, thread, total)
+        _place(views[call], calls[call, 1], bases, first, count, v)
         kernel, x, y, z = calls[call, 0], numbers[call, 0], numbers[call, 1], numbers[call, 2]
         if kernel == 0:
             layout.spread(_plain(v, 0), _rows(v, 1))

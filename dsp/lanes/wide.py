@@ -81,11 +81,18 @@ def grams_kernel(matrices: View, out: View) -> None:
     (count, items, _, length), width = matrices.shape, lane_count(out)
     parts = out.shape[1] // items
     step = length // parts
-    for matrix in range(out.shape[0] * width):
-        a, grams = matrices[min(matrix, count - 1)], one_lane(out[matrix // width], matrix % width)
+    for matrix in range(count):
+        a, grams = matrices[matrix], one_lane(out[matrix // width], matrix % width)
         for item in range(items):
             for part in range(parts):
                 _gram(a[item], part * step, step, grams[part * items + item])
+    last = out[out.shape[0] - 1]
+    for spare in range((count - 1) % width + 1, width):
+        source, target = one_lane(last, spare - 1), one_lane(last, spare)
+        for item in range(last.shape[0]):
+            for i in range(last.shape[1]):
+                for j in range(last.shape[2]):
+                    target[item, i, j] = source[item, i, j]
 
 
 @lane_kernel
@@ -116,15 +123,18 @@ def adjoint_times_kernel(left: View, right: View, out: View, staging: View) -> N
     width, staged = lane_count(out), staging[0]
     item_values = right.shape[2] * right.shape[3]
     for group in range(groups):
+        first = group * width
+        count = min(width, right.shape[0] - first)
+        skipped = width - count  # a tile repeats the last row of `staged` in its spare lanes
         for item in range(items):
-            a, first = left[group, item], group * width
-            for lane in range(width):
-                b = right[min(first + lane, right.shape[0] - 1), item]
-                ahead = item_values * (items if lane < width - 1 else 1 - lane * items)
-                _combine(one_lane(a, lane), one_lane(a, width + lane), b, ahead, staged[lane])
+            a = left[group, item]
+            for lane in range(count):
+                b, row = right[first + lane, item], staged[skipped + lane]
+                ahead = item_values * (items if lane < count - 1 else 1 - lane * items)
+                _combine(one_lane(a, lane), one_lane(a, width + lane), b, ahead, row)
             for i in range(rows):
                 for start in range(0, out.shape[2], width):
-                    tile_to_lanes(staged, (0, i, start), out[group, item * rows + i])
+                    tile_to_lanes(staged, (skipped, i, start), out[group, item * rows + i])
 
 
 @lane_kernel

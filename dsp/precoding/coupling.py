@@ -75,7 +75,7 @@ def _on_lanes(job: Job, channel: Array) -> Coupling | None:
 def _run(job: Job, channel: Array, precision: DTypeLike) -> tuple[Array, Outputs, Tally]:
     bcus = tuple(range(len(job.sizes)))
     gains = aligned_empty((len(channel), job.total_streams, job.total_streams), channel.dtype)
-    out, tally = run_design(job, {bcus: channel}, dict.fromkeys(bcus, gains), precision, 1)
+    out, tally = run_design(job, {bcus: channel}, {(bcu,): gains for bcu in bcus}, precision, 1)
     del tally.apart[SUM]
     return gains, out, tally
 

@@ -1,6 +1,5 @@
 """The front door: design a precoder, redoing in float64 what float32 cannot do well."""
 
-import itertools
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -49,16 +48,11 @@ def design_precoder(
     job = checks.make_job(channel.shape, sizes, scheme, streams, snr_db, bus_bits)
     threads = checks.positive_integer("threads", threads)
 
-    batch, stack = channel.shape[:-3], _flatten(channel)
+    batch, bcus = channel.shape[:-3], tuple(range(len(sizes)))
+    stack = _flatten(channel)
     weights = aligned_empty((len(stack), sum(sizes), job.total_streams), channel.dtype)
-    ends = list(itertools.accumulate(sizes))
-    antennas = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
     out, tally = _design(
-        job,
-        {tuple(range(len(sizes))): stack},
-        {bcu: weights[:, own] for bcu, own in enumerate(antennas)},
-        threads,
-        lambda: checks.require_finite("H", channel),
+        job, {bcus: stack}, {bcus: weights}, threads, lambda: checks.require_finite("H", channel)
     )
     return Precoder(
         _unflatten(weights, batch), _unflatten(out.equalizers, batch), fronthaul_of(job, out, tally)
@@ -100,7 +94,7 @@ def design_local(
 def _design(
     job: Job,
     channels: Channels,
-    weights: dict[int, Array],
+    weights: Channels,
     threads: int,
     require_finite: Callable[[], None],
 ) -> tuple[Outputs, Tally]:
@@ -140,12 +134,12 @@ def _design(
 
 def agree_on_doubts(job: Job, out: Outputs, tally: Tally) -> Array:
     """Each BCU names the matrices that it has doubts about, most often none. Return them all."""
-    if job.scheme.plain_numpy or (job.transport is None and not out.doubts.any()):
+    if job.scheme.plain_numpy or (job.transport is None and not np.count_nonzero(out.doubts)):
         return np.empty(0, int)
     started = time.perf_counter()
     named: Mapping[int, Array] = {
         bcu: np.flatnonzero(doubts).astype(float)
-        for bcu, doubts in zip(out.weights, out.doubts, strict=True)
+        for bcu, doubts in zip(out.weights, out.doubts.T, strict=True)
     }
     if job.transport is not None:
         named = job.transport.all_gather(REDO, named)
@@ -205,11 +199,10 @@ def _take_tally_from_centre(job: Job, out: Outputs, tally: Tally) -> None:
         counts[kind] = float(count)
 
 
-def _empty_weights(job: Job, channels: Channels) -> dict[int, Array]:
+def _empty_weights(job: Job, channels: Channels) -> Channels:
     return {
-        bcu: aligned_empty((len(channel), job.sizes[bcu], job.total_streams), channel.dtype)
+        bcus: aligned_empty((len(channel), channel.shape[-1], job.total_streams), channel.dtype)
         for bcus, channel in channels.items()
-        for bcu in bcus
     }
 
 

@@ -85,14 +85,14 @@ def find_scheme(scheme: SchemeLike) -> Scheme:
 
 
 def positive_integer(name: str, value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or value < 1:
         raise ValueError(f"{name} is {value!r}; it must be a whole number, 1 or more")
     return int(value)
 
 
 def bcu_sizes(bcus: int | Sequence[int], antennas: int) -> tuple[int, ...]:
     """The antennas of each BCU, from a count of BCUs or a list of sizes."""
-    if isinstance(bcus, Sequence) or np.ndim(bcus) == 1:
+    if not isinstance(bcus, int) and (isinstance(bcus, Sequence) or np.ndim(bcus) == 1):
         sizes = checked_sizes("bcus", bcus)
         if sum(sizes) != antennas:
             raise ValueError(

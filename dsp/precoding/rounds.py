@@ -1,7 +1,7 @@
 """Runs the BCUs of this process through a scheme, in step, on one block of matrices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,13 +23,28 @@ from dsp.precoding.schemes import LocalChannel
 Channels = Mapping[tuple[int, ...], Array]
 
 
-@dataclass(frozen=True)
 class Outputs:
-    """What a design fills in for the BCUs in this process."""
+    """What a design fills in for the BCUs in this process, at first undefined.
 
-    weights: dict[int, Array]  # (matrices, M_p, K·L) for each BCU
-    equalizers: Array  # (matrices, K, N_R, L)
-    doubts: Array  # (BCUs, matrices): not zero where a BCU does not trust its result
+    `stacks` are the weights, (matrices, antennas, K·L), keyed like `Channels`.
+    """
+
+    def __init__(self, job: Job, stacks: Channels, precision: Any) -> None:
+        self._sizes, self.stacks, self.precision = job.sizes, stacks, np.dtype(precision)
+        first = next(iter(stacks.values()))
+        shape = len(first), job.users, job.user_antennas, job.streams
+        self.equalizers: Array = np.empty(shape, first.dtype)
+        # (matrices, BCUs): not zero where a BCU does not trust its result
+        self.doubts: Array = np.zeros((len(first), sum(map(len, stacks))), precision)
+
+    @cached_property
+    def weights(self) -> dict[int, Array]:
+        """Each BCU's own rows, (matrices, M_p, K·L)."""
+        weights: dict[int, Array] = {}
+        for bcus, stack in self.stacks.items():
+            edges = np.cumsum([self._sizes[bcu] for bcu in bcus[:-1]], dtype=int)
+            weights.update(zip(bcus, np.split(stack, edges, axis=1), strict=True))
+        return weights
 
 
 def run_block(job: Job, channels: Channels, out: Outputs, batch: Batch, part: slice) -> Tally:
@@ -54,7 +69,7 @@ def run_block(job: Job, channels: Channels, out: Outputs, batch: Batch, part: sl
         running |= {bcu: bcu_steps(bcu, own) for bcu, own in zip(bcus, owns, strict=True)}
     with Block(batch) as block:
         _in_step(block, bus, running)
-        for bcu, doubts in zip(out.weights, out.doubts, strict=True):
+        for bcu, doubts in zip(out.weights, out.doubts.T, strict=True):
             if block.doubts[bcu]:
                 from_lanes(batch, total(block.doubts[bcu]), doubts[part])
     return bus.tally

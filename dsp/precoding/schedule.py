@@ -1,16 +1,14 @@
 """Cuts a design into blocks that stay in the cache, and spreads them over threads."""
 
-import functools
-import itertools
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dsp.lanes.batch import Batch
 from dsp.lanes.program import Program, Recorder
+from dsp.lanes.threads import pool
 from dsp.precoding.fronthaul import Tally
 from dsp.precoding.job import Job
 from dsp.precoding.packing import Array
@@ -30,12 +28,11 @@ _programs: dict[Any, tuple[Program, Tally]] = {}
 
 
 def run_design(
-    job: Job, channels: Channels, weights: dict[int, Array], precision: Any, threads: int
+    job: Job, channels: Channels, weights: Channels, precision: Any, threads: int
 ) -> tuple[Outputs, Tally]:
-    """Design from contiguous `channels` into `weights`, working in `precision`."""
-    first = next(iter(channels.values()))
-    equalizers = np.empty((*first.shape[:3], job.streams), first.dtype)
-    out = Outputs(weights, equalizers, np.zeros((len(weights), len(first)), precision))
+    """Design from `channels` into `weights`, all contiguous, working in `precision`."""
+    out = Outputs(job, weights, precision)
+    matrices = len(out.equalizers)
     # A scheme that never leaves the lanes makes the same kernel calls for every block.
     stays_on_lanes = not (job.scheme.plain_numpy or job.transport is not None or job.bus_bits)
     if stays_on_lanes and precision == np.float32:
@@ -46,47 +43,52 @@ def run_design(
             return run_block(job, channels, out, batch, part)
 
     if job.scheme.plain_numpy:
-        size = len(first)
+        size = matrices
     elif job.transport is not None:
-        size = _block_size(job, TRANSPORTED_BLOCK_BYTES, max(job.sizes), precision)
+        size = _block_size(job, TRANSPORTED_BLOCK_BYTES, max(job.sizes), out.precision.itemsize)
     else:
-        size = _block_size(job, STEPPED_BLOCK_BYTES, sum(job.sizes), precision)
-    parts = [slice(start, min(start + size, len(first))) for start in range(0, len(first), size)]
+        size = _block_size(job, STEPPED_BLOCK_BYTES, sum(job.sizes), out.precision.itemsize)
+    parts = [slice(start, min(start + size, matrices)) for start in range(0, matrices, size)]
     tally = Tally()
     for each in _map(step_through, parts, threads):
         tally.add(each)
     return out, tally
 
 
-def recorded(job: Job, channels: Channels, out: Outputs) -> tuple[Program, Tally, list[Array]]:
-    """The scheme's kernel calls and bus traffic for one block, and the arrays they work on."""
-    arrays = [*channels.values(), *out.weights.values(), out.equalizers, *out.doubts]
-    size = min(_block_size(job, REPLAYED_BLOCK_BYTES, sum(job.sizes), np.float32), len(arrays[0]))
-    key = (job, size, tuple(channels), tuple(array.strides for array in arrays))
-    known = _programs.get(key)
-    if known is None:
-        recorder = Recorder(size, arrays)
-        tally = run_block(job, channels, out, recorder, slice(0, size))
+def _replay(job: Job, channels: Channels, out: Outputs, threads: int) -> Tally:
+    matrices = len(out.equalizers)
+    size = min(
+        _block_size(job, REPLAYED_BLOCK_BYTES, sum(job.sizes), out.precision.itemsize), matrices
+    )
+    key = job, size, *channels
+    if (known := _programs.get(key)) is None:
         if len(_programs) >= MAX_KEPT_PROGRAMS:
             _programs.clear()
-        known = _programs[key] = recorder.program(), tally
-    return *known, arrays
+        known = _programs[key] = _record(job, channels, out.stacks, size)
+    program, tally = known
+    program.run(_arrays(channels, out), threads)
+    return tally.scaled(matrices, over=size)
 
 
-def _replay(job: Job, channels: Channels, out: Outputs, threads: int) -> Tally:
-    program, tally, arrays = recorded(job, channels, out)
-    matrices = len(out.equalizers)
-    blocks = -(-matrices // program.matrices)
-    shares = min(threads, blocks)
-    # Equal shares rather than whole blocks: the largest kernels skip the empty lanes.
-    edges = [matrices * share // shares for share in range(shares)]
-    parts = list(itertools.starmap(slice, itertools.pairwise([*edges, matrices])))
-    _map(functools.partial(program.run, arrays), parts, threads)
-    return tally.scaled(matrices, over=program.matrices)
+def _record(job: Job, channels: Channels, weights: Channels, size: int) -> tuple[Program, Tally]:
+    """The scheme's kernel calls and bus traffic for one block of `size` matrices."""
+
+    def stand_ins(arrays: Channels) -> Channels:
+        """The caller's own arrays may overlap this time, and not the next."""
+        return {bcus: np.empty((size, *a.shape[1:]), a.dtype) for bcus, a in arrays.items()}
+
+    channels, out = stand_ins(channels), Outputs(job, stand_ins(weights), np.float32)
+    recorder = Recorder(_arrays(channels, out))
+    tally = run_block(job, channels, out, recorder, slice(0, size))
+    return recorder.program(), tally
 
 
-def _block_size(job: Job, block_bytes: int, antennas: int, precision: Any) -> int:
-    matrix_bytes = job.users * job.user_antennas * antennas * 2 * np.dtype(precision).itemsize
+def _arrays(channels: Channels, out: Outputs) -> list[Array]:
+    return [*channels.values(), *out.stacks.values(), out.equalizers, out.doubts]
+
+
+def _block_size(job: Job, block_bytes: int, antennas: int, value_bytes: int) -> int:
+    matrix_bytes = job.users * job.user_antennas * antennas * 2 * value_bytes
     return max(block_bytes // (matrix_bytes * WIDEST_VECTOR_LANES), 1) * WIDEST_VECTOR_LANES
 
 
@@ -94,16 +96,9 @@ def _map(work: Callable[[slice], Result], parts: Sequence[slice], threads: int) 
     """Do the parts on this thread and `threads` - 1 others."""
     if threads == 1 or len(parts) == 1:
         return list(map(work, parts))
-    pool = _pool(threads - 1, os.getpid())
-    futures = [pool.submit(work, part) for i, part in enumerate(parts) if i % threads]
+    futures = [pool(threads - 1).submit(work, part) for i, part in enumerate(parts) if i % threads]
     try:
         results = list(map(work, parts[::threads]))
     finally:
         wait(futures)  # they write to arrays that the caller may be about to free
     return results + [future.result() for future in futures]
-
-
-@functools.cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Threads are kept for their warm working memory. A forked process needs its own."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="precoding")

@@ -126,16 +126,11 @@ def _profiles() -> Iterator[dict[str, float]]:
     channel, sizes = PAPER.channel(), bcu_sizes(PAPER.bcus, PAPER.antennas)
     job = make_job(channel.shape, sizes, "apd", PAPER.streams, None, None)
     weights = aligned_empty((PAPER.matrices, PAPER.antennas, job.total_streams), channel.dtype)
-    out = Outputs(
-        dict(enumerate(np.split(weights, PAPER.bcus, axis=1))),
-        np.empty((*channel.shape[:3], PAPER.streams), channel.dtype),
-        np.zeros((PAPER.bcus, PAPER.matrices), np.float32),
-    )
+    bcus = tuple(range(PAPER.bcus))
+    out = Outputs(job, {bcus: weights}, np.float32)
     for _ in range(PROFILES):
         seconds: dict[str, float] = defaultdict(float)
         for start in range(0, PAPER.matrices, WIDTH):
             with _TimedBatch(seconds) as batch:
-                run_block(
-                    job, {tuple(out.weights): channel}, out, batch, slice(start, start + WIDTH)
-                )
+                run_block(job, {bcus: channel}, out, batch, slice(start, start + WIDTH))
         yield seconds

@@ -3,7 +3,7 @@ import pytest
 
 import dsp
 from dsp.precoding import SCHEMES, design_local, schedule
-from tests.dsp.precoding.reference import rayleigh
+from tests.dsp.precoding.reference import design, rayleigh
 from tests.dsp.precoding.transports import Recording, design_on_threads, split
 
 PAPER_LOADS = {  # (K, P): real values with N_T = 256, L = 2, N_R = 4, τ = 65
@@ -66,10 +66,10 @@ def test_one_bcu_to_a_host_gives_the_same_bits_as_one_host(scheme, dtype, bus_bi
     apart = design_on_threads(channel, sizes, scheme, 2, **options)
     for bcu, rows in split(whole.weights.mT, sizes).items():
         assert list(apart[bcu].precoders) == [bcu]
-        for design in (together, apart[bcu]):
-            np.testing.assert_array_equal(design.precoders[bcu].weights, rows.mT)
-            np.testing.assert_array_equal(design.precoders[bcu].equalizers, whole.equalizers)
-            assert design.fronthaul == whole.fronthaul
+        for local in (together, apart[bcu]):
+            np.testing.assert_array_equal(local.precoders[bcu].weights, rows.mT)
+            np.testing.assert_array_equal(local.precoders[bcu].equalizers, whole.equalizers)
+            assert local.fronthaul == whole.fronthaul
         assert all(apart[bcu].round_seconds[kind] > 0 for kind in whole.fronthaul.design)
 
 
@@ -104,3 +104,12 @@ def test_apd_sends_nothing_that_depends_on_the_phase_of_an_antenna():
     assert buses[0].values("gram") > 0
     for (_, _, one), (_, _, other) in zip(*(bus.payloads for bus in buses), strict=True):
         np.testing.assert_allclose(one, other, atol=1e-10)
+
+
+def test_one_array_given_for_two_bcus_does_not_spoil_the_next_design():
+    channel, sizes = rayleigh(4, 11, 2, 3, 14), [7, 7]  # a shape that no other test has recorded
+    own = {bcu: part.copy() for bcu, part in split(channel, sizes).items()}
+    design_local({0: own[0], 1: own[0]}, sizes, "apd", 1)
+    precoders = design_local(own, sizes, "apd", 1).precoders
+    weights = np.concatenate([each.weights for each in precoders.values()], axis=1)
+    np.testing.assert_allclose(weights, design(channel, "apd", sizes, 1)[0], atol=1e-4)
