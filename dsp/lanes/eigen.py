@@ -1,4 +1,4 @@
-"""Dominant eigenvectors of small Hermitian matrices, by cyclic Jacobi rotations."""
+"""Dominant eigenvectors of small Hermitian matrices, by Jacobi rotations."""
 
 from typing import Any
 
@@ -24,15 +24,56 @@ def dominant(
     """
     _, items, size, _ = hermitian.shape
     out, marks = batch.empty("complex", items, size, count), batch.empty("real", 1, 1, 1)
-    work, vectors = (
-        batch.scratch("complex", 2, size, size),
-        batch.scratch("complex", 1, size, count),
-    )
     labels, label = only or (hermitian, EVERY_ITEM)
     negligible = float(np.finfo(batch.precision).eps / 4) ** 2
     numbers = float(label), negligible, min_margin
+    if size == 2:
+        batch.run(two_by_two_kernel, hermitian, labels, out, marks, *numbers)
+        return out, marks
+    work = batch.scratch("complex", 2, size, size)
+    vectors = batch.scratch("complex", 1, size, count)
     batch.run(dominant_kernel, hermitian, labels, out, marks, work, vectors, *numbers)
     return out, marks
+
+
+@lane_kernel
+def two_by_two_kernel(
+    matrices: View,
+    labels: View,
+    out: View,
+    marks: View,
+    label: float,
+    negligible: float,
+    min_margin: float,
+) -> None:
+    """One rotation is exact here, and costs less than finding the items with `label`."""
+    groups, items, _, count = out.shape
+    for group in range(groups):
+        mark = zero(marks)
+        for item in range(items):
+            a, vectors = matrices[group, item], out[group, item]
+            trace = a[0, 0] + a[1, 1]
+            scale = 1 / trace
+            half_gap = where(trace > 0, (a[0, 0] - a[1, 1]) * scale * 0.5, 0)
+            off = complex_of(a[1, 0], a[0, 1]) * scale
+            is_coupled = abs2(off) > negligible
+            length = where(is_coupled, sqrt(abs2(off)), 0)
+            radius = sqrt(fma(half_gap, half_gap, length * length))  # eigenvalues: ½ ± radius
+            larger = where(half_gap < 0, radius - half_gap, radius + half_gap)
+            norm = 1 / sqrt(2 * radius * larger)
+            cosine, sine = where(is_coupled, larger * norm, 1), where(is_coupled, length * norm, 0)
+            x, y = where(half_gap < 0, sine, cosine), where(half_gap < 0, cosine, sine)
+            phase = off * (1 / length)
+            vectors[0, 0], vectors[1, 0] = x, where(is_coupled, phase * y, y)
+            margin = 2 * radius * x
+            if count == 2:
+                vectors[0, 1], vectors[1, 1] = y, where(is_coupled, phase * (0 - x), x)
+                second = where(radius < 1 / 6, 2 * radius, 0.5 - radius) * y
+                margin = where(second > margin, margin, second)
+            doubt = where(margin > min_margin, mark, 1)
+            is_mine = labels[group, item, 0, 0] == label
+            mark = doubt if label == EVERY_ITEM else where(is_mine, doubt, mark)
+        marks[group, 0, 0, 0] = mark
 
 
 @lane_kernel

@@ -46,6 +46,7 @@ KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_run`
     wide.grams_kernel,
     wide.adjoint_times_kernel,
     elementwise.unfold_kernel,
+    eigen.two_by_two_kernel,
 )
 
 
@@ -199,3 +200,5 @@ def _run(
             wide.adjoint_times_kernel(_complex(v, 0), _wide(v, 1), _rows(v, 2), _wide(v, 3))
         elif kernel == 18:
             elementwise.unfold_kernel(_real(v, 0), _complex(v, 1))
+        elif kernel == 19:
+            eigen.two_by_two_kernel(_real(v, 0), _real(v, 1), _complex(v, 2), _real(v, 3), x, y, z)

@@ -73,6 +73,28 @@ def swap_lanes(_: Any, source: Any, start: Any, target: Any) -> Any:
     return types.none(source, types.intp, target), lower
 
 
+def _repeat(builder: Any, vector: Vector, real_part: Any, distance: int) -> Any:
+    """Emit a complex scalar in all lanes. Its imaginary part lies `distance` scalars on."""
+    parts = [builder.load(builder.gep(real_part, [INT32(at)])) for at in (0, distance)]
+    # Unfenced, LLVM would do sums on the scalars, and pay a shuffle to repeat each result.
+    fence = f"llvm.arithmetic.fence.{suffix(vector.register)}"
+    repeated = [broadcast(builder, part, vector.width) for part in parts]
+    return join(builder, [call(builder, fence, vector.register, each) for each in repeated])
+
+
+@intrinsic
+def repeat_pair(_: Any, view: Any, index: Any) -> Any:
+    """The scalar view[index] and the next, as one complex number in all lanes."""
+    vector = Vector(view.precision, True)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = address_of(context, builder, signature, values)
+        first = builder.bitcast(address, vector.register.element.as_pointer())
+        return _repeat(builder, vector, first, 1)
+
+    return vector(view, index), lower
+
+
 @intrinsic
 def repeat_lane(_: Any, view: Any, index: Any, lane: Any) -> Any:
     """One lane of view[index], which is complex, in all lanes."""
@@ -82,23 +104,32 @@ def repeat_lane(_: Any, view: Any, index: Any, lane: Any) -> Any:
         address = address_of(context, builder, signature, values)
         scalars = builder.bitcast(address, vector.register.element.as_pointer())
         first = builder.gep(scalars, [values[2]])
-        parts = [builder.load(builder.gep(first, [INT32(at)])) for at in (0, vector.width)]
-        # Unfenced, LLVM would do sums on the scalars, and pay a shuffle to repeat each result.
-        fence = f"llvm.arithmetic.fence.{suffix(vector.register)}"
-        repeated = [broadcast(builder, part, vector.width) for part in parts]
-        return join(builder, [call(builder, fence, vector.register, each) for each in repeated])
+        return _repeat(builder, vector, first, vector.width)
 
     return vector(view, index, types.intp), lower
 
 
 @intrinsic
+def deinterleave(_: Any, first: Any, second: Any) -> Any:
+    """Undo `interleave`."""
+    width = first.width
+    side = width * PIECE_BYTES // VECTOR_BYTES
+    reals = [i - i % side + 2 * i % side + 2 * (i % side) // side * width for i in range(width)]
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return join(builder, [_shuffle(builder, *values, (i + at for i in reals)) for at in (0, 1)])
+
+    return Vector(first.precision, True)(first, second), lower
+
+
+@intrinsic
 def interleave(_: Any, z: Any) -> Any:
     """Entries in the order of `swap_lanes` as NumPy stores them, re, im, …, in two vectors."""
-    result = types.UniTuple(Vector(z.precision), 2)
+    result, side = types.UniTuple(Vector(z.precision), 2), z.width * PIECE_BYTES // VECTOR_BYTES
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         re, im = split(context, builder, values[0], z, z)
-        return context.make_tuple(builder, result, _zip(builder, re, im, 4))
+        return context.make_tuple(builder, result, _zip(builder, re, im, side))
 
     return result(z), lower
 

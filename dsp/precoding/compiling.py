@@ -10,6 +10,7 @@ from dsp.precoding.packing import Array
 from dsp.precoding.precoder import LocalPrecoder
 
 SIZES = (2, 3)  # `fd` takes one way with fewer antennas than streams, and another without
+USER_ANTENNAS = (2, 3)  # two have an eigenvector kernel of their own
 LARGE_SHAPE = (16, 2, 64)  # enough streams and antennas for the kernels of large arrays
 
 
@@ -19,13 +20,15 @@ def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
     With `redo` false the float64 kernels, which serve badly conditioned matrices and a
     quantized bus, are left out.
     """
-    three_users = np.random.default_rng(0).normal(size=(3, 2, sum(SIZES))).astype(np.complex64)
     if not find_scheme(scheme).plain_numpy:
-        design_precoder(three_users, scheme, SIZES, snr_db=0)
-        channels = dict(enumerate(np.split(three_users, SIZES[:1], axis=-1)))
-        design_local(channels, SIZES, scheme, 1, bus=_NobodyElse(), snr_db=0)
-        if redo:
-            design_precoder(three_users.astype(np.complex128), scheme, SIZES, snr_db=0)
+        for antennas in USER_ANTENNAS:
+            users = np.random.default_rng(0).normal(size=(3, antennas, sum(SIZES)))
+            channel = users.astype(np.complex64)
+            design_precoder(channel, scheme, SIZES, snr_db=0)
+            channels = dict(enumerate(np.split(channel, SIZES[:1], axis=-1)))
+            design_local(channels, SIZES, scheme, 1, bus=_NobodyElse(), snr_db=0)
+            if redo:
+                design_precoder(users, scheme, SIZES, snr_db=0)
         large = np.random.default_rng(0).normal(size=LARGE_SHAPE).astype(np.complex64)
         design_local({0: large}, LARGE_SHAPE[-1:], scheme, 2, bus=_NobodyElse(), snr_db=0)
     one = np.ones((1, 1), np.complex64)

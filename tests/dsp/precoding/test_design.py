@@ -97,9 +97,10 @@ def test_correlated_users_are_redone_in_float64_and_counted_apart(scheme):
     assert precoder.fronthaul.design == clean.fronthaul.design
 
 
-def test_nearly_equal_eigenvalues_are_redone_in_float64():
-    left, _, right = np.linalg.svd(rayleigh(5, 30, 1, 3, 8), full_matrices=False)
-    channel = ((left * [1, 1 - 1e-5, 0.5]) @ right).astype(np.complex64)
+@pytest.mark.parametrize("values", [[1, 1 - 1e-5, 0.5], [1, 1 - 1e-5]])
+def test_nearly_equal_eigenvalues_are_redone_in_float64(values):
+    left, _, right = np.linalg.svd(rayleigh(5, 30, 1, len(values), 8), full_matrices=False)
+    channel = ((left * values) @ right).astype(np.complex64)
     assert_matches_reference(channel, "apd", [8], 1)
 
 

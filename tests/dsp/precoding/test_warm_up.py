@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -23,9 +25,9 @@ def test_warming_up_calls_every_kernel_that_a_run_can_need(scheme, monkeypatch):
     warm_up(scheme)
     warmed, compiled = set(calls), [len(kernel.signatures) for kernel in KERNELS]
 
-    channel = rayleigh(1, 40, 3, 2, 12)
-    channel[3, 1] = channel[3, 0]
-    for bus_bits in (None, 8):
+    for user_antennas, bus_bits in itertools.product((2, 4), (None, 8)):
+        channel = rayleigh(1, 40, 3, user_antennas, 12)
+        channel[3, 1] = channel[3, 0]
         options = {"snr_db": 80, "bus_bits": bus_bits}
         dsp.design_precoder(channel, scheme, [2, 10], 2, **options).apply(np.ones((6, 5)))
         design_on_threads(channel, [2, 10], scheme, 2, **options)
