@@ -27,11 +27,11 @@ class ErrorTally:
 
     def add(self, bits: ArrayLike, bit_errors: ArrayLike) -> None:
         """Count one cluster, or one for each element of the broadcast arrays."""
-        sizes, errors = np.broadcast_arrays(bits, bit_errors)
-        if np.any(errors < 0) or np.any(errors > sizes):
-            raise ValueError(f"bit_errors must lie between 0 and bits ({sizes}), not {errors}.")
         # Python's integers, because the squares may pass 2**63.
-        for size, wrong in zip(map(int, sizes.flat), map(int, errors.flat), strict=True):
+        clusters = [(int(size), int(wrong)) for size, wrong in np.broadcast(bits, bit_errors)]
+        if not all(0 <= wrong <= size for size, wrong in clusters):
+            raise ValueError(f"bit_errors must lie between 0 and bits ({bits}), not {bit_errors}.")
+        for size, wrong in clusters:
             self.clusters += size > 0
             self.bits += size
             self.bit_errors += wrong

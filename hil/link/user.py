@@ -45,7 +45,8 @@ class User:
 
     def receive(self, samples: int) -> list[UserFrame]:
         """Read the next `samples` from every radio, and count the frames that they complete."""
-        words = np.concatenate([radio.read(samples) for radio in self.radios], axis=1)
+        blocks = [radio.read(samples) for radio in self.radios]
+        words = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
         if words.max() >= FULL_SCALE - 1 or words.min() <= -FULL_SCALE:
             self.clipped_samples += int(((words >= FULL_SCALE - 1) | (words <= -FULL_SCALE)).sum())
         signal = from_words(words)
