@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dsp.lanes import cholesky, eigen, elementwise, layout, norms, products, tall, wide
 from dsp.lanes.batch import Batch, aligned, thread_memory
-from dsp.lanes.threads import Progress, linger, next_part, share
+from dsp.lanes.threads import CALLER, Progress, all_finish_soon, next_part, share
 from dsp.lanes.vectors import VECTOR_BYTES
 from dsp.lanes.views import View, lane_kernel, view_reader
 
@@ -155,7 +155,7 @@ def _run(
         if call == 0:
             first, count = next_part(progress, thread, count, total, size)
             if count == 0:
-                return linger(progress, thread, total)
+                return thread == CALLER and all_finish_soon(progress, total)
         _place(views[call], calls[call, 1], bases, first, count, v)
         kernel, x, y, z = calls[call, 0], numbers[call, 0], numbers[call, 1], numbers[call, 2]
         if kernel == 0:

@@ -19,24 +19,21 @@ from dsp.lanes.views import lane_kernel
 
 Progress = NDArray[np.int64]  # counters that all threads share:
 FINISHED = 0  # matrices
-RETURNED = 1  # 1 once the calling thread is back in Python
-TAKEN = 2  # from here on, matrices handed out of each thread's share
+TAKEN = 1  # from here on, matrices handed out of each thread's share
 CALLER = 0  # the calling thread's number
-# Waking a thread costs a tenth of a millisecond or more, so it polls for about one first.
+# Waking a thread costs a tenth of a millisecond or more, so the caller polls for about one first.
 MAX_POLLS = 500_000
 
 
 def share(work: Callable[[Progress, int], bool], threads: int, used: object) -> None:
     """Call `work(progress, thread)` on each of `threads` threads, this one among them.
 
-    It takes parts with `next_part`, and returns what `linger` does. `used` is kept alive for
-    the other threads if this one is interrupted.
+    It takes parts with `next_part`, and returns whether all matrices are finished. `used` is
+    kept alive for the other threads if this one is interrupted.
     """
     progress, held = np.zeros(TAKEN + threads, np.int64), [used]
     others = [pool(threads - 1).submit(_help, work, progress, i, held) for i in range(1, threads)]
-    is_finished = work(progress, CALLER)
-    progress[RETURNED] = 1
-    if not is_finished:
+    if not work(progress, CALLER):
         wait(others)
     held.clear()  # so that the next call can have the same memory, still in the cache
 
@@ -70,14 +67,9 @@ def next_part(progress: Any, thread: int, finished: int, matrices: int, size: in
 
 
 @lane_kernel
-def linger(progress: Any, thread: int, matrices: int) -> bool:
-    """Poll until all is finished, or give up and return false.
-
-    The other threads wait for the caller, lest they take the GIL just when it needs it.
-    """
-    counter, goal = (FINISHED, matrices) if thread == CALLER else (RETURNED, 1)
+def all_finish_soon(progress: Any, matrices: int) -> bool:
     polls = 0
-    while polls < MAX_POLLS and _add(progress, counter, 0) != goal:
+    while polls < MAX_POLLS and _add(progress, FINISHED, 0) < matrices:
         polls += 1
     return polls < MAX_POLLS
 

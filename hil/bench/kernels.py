@@ -23,6 +23,7 @@ WIDTH = VECTOR_BYTES // 4
 PROFILES = 20
 PEAK_STEPS = 100_000
 SPIN_STEPS = 1_200_000  # about as long as each core's half of a design
+TWO_CORE_ROUNDS = 200  # on a shared machine, both cores are seldom undisturbed at once
 # Work is counted as in a textbook, at 8 for a complex multiply-add. The large products use
 # three real multiplications in place of four, and so can pass 100 % of the peak.
 COMPLEX_FLOPS = 8
@@ -69,17 +70,16 @@ def two_core_rows() -> Iterator[Row]:
     name, channel = f"apd on two cores, {PAPER}", PAPER.channel()
     one, two = (partial(PAPER.design, channel, threads=threads) for threads in (1, 2))
     require_agreement(name, two().weights, one().weights, 0)
+    two_s, one_s = best_seconds(two, one, rounds=TWO_CORE_ROUNDS, clock=time.perf_counter)
+    yield Row(name, one_s / two_s, "× one core", milliseconds(two_s, one_s), must=1.7, goal=1.95)
     _spin(1)
     with ThreadPoolExecutor(2) as pool:
-        two_s, one_s, both_s, in_turn_s = best_seconds(
-            two,
-            one,
+        both_s, in_turn_s = best_seconds(
             lambda: list(pool.map(_spin, [SPIN_STEPS] * 2)),
             partial(_spin, 2 * SPIN_STEPS),
-            rounds=40,
+            rounds=TWO_CORE_ROUNDS // 10,
             clock=time.perf_counter,
         )
-    yield Row(name, one_s / two_s, "× one core", milliseconds(two_s, one_s), must=1.7, goal=1.95)
     name = "bare multiply-adds on two cores"
     yield Row(name, in_turn_s / both_s, "× one core", milliseconds(both_s, in_turn_s))
 

@@ -68,7 +68,7 @@ def _receiver_row(lab: Lab) -> Row:
     name, tally = "receiver of one desk user", receive().tally
     counts = tally.bits, tally.bit_errors, tally.clusters
     require_agreement(name, counts, (live.bits, live.bit_errors, lab.link.frames), 0)
-    rate_hz = sum(blocks) / best_seconds(receive, rounds=3)[0]
+    rate_hz = sum(blocks) / best_seconds(receive)[0]
     detail = f"{rate_hz / 1e6:.3g} MS/s, from converter words to counted errors"
     return Row(name, rate_hz / lab.rf.sample_rate, "× real time", detail, 5, 16)
 

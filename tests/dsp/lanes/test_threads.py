@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dsp.lanes import threads
-from dsp.lanes.threads import CALLER, TAKEN, linger, next_part, share
+from dsp.lanes.threads import CALLER, TAKEN, all_finish_soon, next_part, share
 
 
 def parts(progress, thread, matrices, size):
@@ -31,7 +31,7 @@ def test_each_matrix_is_handed_out_once_in_whatever_order_threads_ask(matrices, 
             assert len(part) <= size
             taken += part
     assert sorted(taken) == list(range(matrices))
-    assert linger(progress, CALLER, matrices)
+    assert all_finish_soon(progress, matrices)
 
 
 def test_the_caller_takes_over_from_a_thread_that_never_starts():
@@ -40,7 +40,7 @@ def test_the_caller_takes_over_from_a_thread_that_never_starts():
 
     def work(progress, thread):
         taken.extend((thread, len(part)) for part in parts(progress, thread, 40, 16))
-        return linger(progress, thread, 40)
+        return all_finish_soon(progress, 40)
 
     try:
         share(work, 2, None)
@@ -61,7 +61,7 @@ def test_the_caller_waits_for_a_part_that_outlasts_its_polling():
                 gave_up.wait()
                 threading.Event().wait(0.05)
             done.extend(part)
-        is_finished = linger(progress, thread, 2)
+        is_finished = all_finish_soon(progress, 2)
         gave_up.set()
         return is_finished
 
