@@ -117,7 +117,8 @@ def deinterleave(_: Any, first: Any, second: Any) -> Any:
     reals = [i - i % side + 2 * i % side + 2 * (i % side) // side * width for i in range(width)]
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return join(builder, [_shuffle(builder, *values, (i + at for i in reals)) for at in (0, 1)])
+        a, b = values
+        return join(builder, [_shuffle(builder, a, b, (i + at for i in reals)) for at in (0, 1)])
 
     return Vector(first.precision, True)(first, second), lower
 

@@ -30,7 +30,9 @@ class ErrorTally:
         # Python's integers, because the squares may pass 2**63.
         clusters = [(int(size), int(wrong)) for size, wrong in np.broadcast(bits, bit_errors)]
         if not all(0 <= wrong <= size for size, wrong in clusters):
-            raise ValueError(f"bit_errors must lie between 0 and bits ({bits}), not {bit_errors}.")
+            raise ValueError(
+                f"bit_errors must lie between 0 and bits ({bits!s}), not {bit_errors!s}."
+            )
         for size, wrong in clusters:
             self.clusters += size > 0
             self.bits += size

@@ -16,6 +16,7 @@ SMALL = precoding.Size(matrices=16, users=3, user_antennas=2, antennas=16, bcus=
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
     monkeypatch.setattr(timing, "TURN_SECONDS", 1e-4)
+    monkeypatch.setattr(kernels, "TWO_CORE_ROUNDS", 10)
     monkeypatch.setattr(precoding, "APD_TARGETS", {SMALL: (6, 12)})
     for module in (precoding, kernels, scaling):
         monkeypatch.setattr(module, "PAPER", SMALL)
