@@ -191,9 +191,9 @@ def _run(
         elif kernel == 13:
             elementwise.copy_chosen_kernel(_complex(v, 0), _real(v, 1), _complex(v, 2), x)
         elif kernel == 14:
-            tall.along_rows_kernel(_complex(v, 0), _complex(v, 1))
+            tall.along_rows_kernel(_complex(v, 0), _complex(v, 1), _real(v, 2))
         elif kernel == 15:
-            tall.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _plain(v, 2))
+            tall.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _real(v, 2), _plain(v, 3))
         elif kernel == 16:
             wide.grams_kernel(_wide(v, 0), _real(v, 1))
         elif kernel == 17:

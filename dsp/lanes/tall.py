@@ -12,13 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.lanes.batch import Batch, Lanes
-from dsp.lanes.products import add_product, finish
+from dsp.lanes.products import add_product, finish, sum_of_parts
 from dsp.lanes.runs import store_run
 from dsp.lanes.shuffles import interleave, repeat_lane, swap_lanes
-from dsp.lanes.vectors import real
-from dsp.lanes.views import View, keep_rolled, lane_count, lane_kernel, packed, prefetch, zero
+from dsp.lanes.vectors import MANY_REGISTERS
+from dsp.lanes.views import View, inlined, keep_rolled, lane_count, lane_kernel, packed, prefetch, tile
 
-TILE_ROWS, TILE_VECTORS = 4, 2
+TILE_ROWS, TILE_VECTORS = (4, 2) if MANY_REGISTERS else (1, 4)
+NARROW_TILE_VECTORS = 2  # for rows that are no multiple of the above
+# Rows of one matrix before the next has its turn. Tall tiles keep their part of A in the level 1
+# cache meanwhile. Flat tiles read B so often that it is B that must stay there.
+BAND_ROWS = TILE_ROWS if MANY_REGISTERS else 64
+PREFETCH_ROWS = 4  # ahead in the result, so that stores need not wait for memory
 
 
 @dataclass(frozen=True)
@@ -36,70 +41,71 @@ class Product:
 def suits(batch: Batch, product: Product) -> bool:
     """Whether the product is made of whole tiles."""
     rows, columns = product.a.shape[3], product.b.shape[3]
-    is_whole = rows % TILE_ROWS == 0 and columns % (TILE_VECTORS * batch.width) == 0
+    is_whole = rows % TILE_ROWS == 0 and columns % (NARROW_TILE_VECTORS * batch.width) == 0
     return is_whole and batch.precision == np.float32
 
 
-def along_rows(batch: Batch, b: Lanes) -> Lanes:
-    """A single item as (groups, matrices of a group, rows, vectors in a row)."""
+def along_rows(batch: Batch, b: Lanes) -> tuple[Lanes, Lanes]:
+    """A single item as (groups, matrices of a group, rows, vectors), and its `sum_of_parts`."""
     _, _, rows, columns = b.shape
-    out = batch.empty("complex", batch.width, rows, columns // batch.width)
-    batch.run(along_rows_kernel, b, Lanes(np.moveaxis(out.data, 1, 3), "complex"))
-    return out
+    shape = batch.width, rows, columns // batch.width
+    out, part_sums = batch.empty("complex", *shape), batch.empty("real", *shape)
+    batch.run(along_rows_kernel, b, Lanes(np.moveaxis(out.data, 1, 3), "complex"), part_sums)
+    return out, part_sums
 
 
-def adjoint_times(batch: Batch, a: Lanes, b: Lanes, out: NDArray[Any]) -> None:
+def adjoint_times(batch: Batch, a: Lanes, b: tuple[Lanes, Lanes], out: NDArray[Any]) -> None:
     """Fill `out`, (matrices, rows, columns) with contiguous rows. `b` is from `along_rows`."""
-    batch.run(adjoint_times_kernel, a, b, View(out.view(batch.precision)))
+    batch.run(adjoint_times_kernel, a, *b, View(out.view(batch.precision)))
 
 
 @lane_kernel
-def along_rows_kernel(b: View, out: View) -> None:
+def along_rows_kernel(b: View, out: View, part_sums: View) -> None:
     groups, rows, vectors, width = out.shape
     for group in range(groups):
         for i in range(rows):
             for j in range(vectors):
                 swap_lanes(b[group, 0, i], j * width, out[group, i, j])
+                if not MANY_REGISTERS:  # with many, `_fill` has room to add the parts itself
+                    for lane in range(width):
+                        part_sums[group, lane, i, j] = sum_of_parts(out[group, i, j, lane])
 
 
 @lane_kernel
-def adjoint_times_kernel(left: View, right: View, products: View) -> None:
-    (matrices, rows, _), width = products.shape, lane_count(products)
+def adjoint_times_kernel(left: View, right: View, part_sums: View, products: View) -> None:
+    (matrices, rows, _), width, vectors = products.shape, lane_count(products), right.shape[3]
+    in_whole_tiles = vectors - vectors % TILE_VECTORS
     for group in range(left.shape[0]):
         a, first = packed(left[group, 0]), group * width
-        for i in range(0, rows, TILE_ROWS):  # outermost, so these stay in the level 1 cache
+        for band in range(0, rows, BAND_ROWS):
             for lane in range(min(width, matrices - first)):
-                b, out = packed(right[group, lane]), packed(products[first + lane])
-                for j in range(0, right.shape[3], TILE_VECTORS):
-                    _tile(a, lane, b, i, j, out)
+                b = packed(right[group, lane]), packed(part_sums[group, lane])
+                out = packed(products[first + lane])
+                for top in range(band, min(band + BAND_ROWS, rows), TILE_ROWS):
+                    for start in range(0, in_whole_tiles, TILE_VECTORS):
+                        _fill(tile(a, TILE_ROWS, TILE_VECTORS), a, lane, b, top, start, out)
+                    if in_whole_tiles < vectors:
+                        sums = tile(a, TILE_ROWS, NARROW_TILE_VECTORS)
+                        _fill(sums, a, lane, b, top, in_whole_tiles, out)
 
 
-@lane_kernel
-def _tile(left: View, lane: int, b: View, i: int, j: int, out: View) -> None:
-    nothing, width = real(zero(b)), lane_count(b)
-    s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = nothing, nothing, nothing
-    for k in range(b.shape[0]):
+@inlined
+def _fill(sums: View, a: View, lane: int, b: Any, top: int, start: int, out: View) -> None:
+    """One tile of the product, from row `top` and vector `start` on."""
+    (rows, vectors, _), (values, part_sums), width = sums.shape, b, lane_count(out)
+    for k in range(values.shape[0]):
         keep_rolled()
-        prefetch(out, (i + TILE_ROWS, k * 8))  # so that the next rows need no wait to be stored
-        x, y = b[k, j], b[k, j + 1]
-        a = repeat_lane(left, (k, i), lane)
-        s0, t0 = add_product(s0, a, x), add_product(t0, a, y)
-        a = repeat_lane(left, (k, i + 1), lane)
-        s1, t1 = add_product(s1, a, x), add_product(t1, a, y)
-        a = repeat_lane(left, (k, i + 2), lane)
-        s2, t2 = add_product(s2, a, x), add_product(t2, a, y)
-        a = repeat_lane(left, (k, i + 3), lane)
-        s3, t3 = add_product(s3, a, x), add_product(t3, a, y)
-    _store(out[i], 2 * width * j, s0, t0)
-    _store(out[i + 1], 2 * width * j, s1, t1)
-    _store(out[i + 2], 2 * width * j, s2, t2)
-    _store(out[i + 3], 2 * width * j, s3, t3)
-
-
-@lane_kernel
-def _store(row: View, start: int, s: Any, t: Any) -> None:
-    width, (v0, v1), (v2, v3) = lane_count(row), interleave(finish(s)), interleave(finish(t))
-    store_run(row, start, width, v0)
-    store_run(row, start + width, width, v1)
-    store_run(row, start + 2 * width, width, v2)
-    store_run(row, start + 3 * width, width, v3)
+        for i in range(rows):
+            x = repeat_lane(a, (k, top + i), lane)
+            for j in range(vectors):
+                y = values[k, start + j]
+                y_sum = sum_of_parts(y) if MANY_REGISTERS else part_sums[k, start + j]
+                add_product(sums[i, j], x, y, y_sum)
+    for i in range(rows):
+        for j in range(vectors):
+            at, (first, second) = 2 * width * (start + j), interleave(finish(sums[i, j]))
+            store_run(out, (top + i, at), width, first)
+            store_run(out, (top + i, at + width), width, second)
+            prefetch(out, (top + i + PREFETCH_ROWS, at))
+            if MANY_REGISTERS:
+                prefetch(out, (top + i + PREFETCH_ROWS, at + width))

@@ -6,6 +6,7 @@ arithmetic needs no shuffles. LLVM lowers all of it to AVX-512, AVX2, SSE or NEO
 """
 
 import operator
+import platform
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,8 @@ def _register_bytes() -> int:
 
 
 VECTOR_BYTES = _register_bytes()
+# 32 registers rather than 16. A tile of sums that does not fit in them runs at half the speed.
+MANY_REGISTERS = VECTOR_BYTES == 64 or platform.machine().lower() in ("aarch64", "arm64")
 
 
 class Vector(types.Type):

@@ -6,9 +6,10 @@ Too few indices give a view of the remaining axes. As everywhere in Numba, none 
 
 import functools
 import hashlib
+import math
 import operator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numba
 from llvmlite import ir
@@ -33,6 +34,11 @@ def lane_kernel(function: Function) -> Function:
     The compiler may not reorder its sums, so it rounds alike wherever it is inlined.
     """
     return kernel(function, built_on=_SOURCE_DIGEST, fast_math=False)
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel that is compiled only within its callers, where its sizes are known."""
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 class View:
@@ -216,6 +222,25 @@ def one_lane(_: Any, view: Any, lane: Any) -> Any:
 def zero(_: Any, view: Any) -> Any:
     """A vector of zeros in the precision of `view`, complex if its elements are."""
     return view.vector(view), lambda context, *_: context.get_constant_null(view.vector)
+
+
+@intrinsic(prefer_literal=True)
+def tile(_: Any, view: Any, rows: Any, columns: Any) -> Any:
+    """Zeros of shape (rows, columns, 3), as real vectors in the precision of `view`.
+
+    The sizes must be constants. LLVM then unrolls the loops over them and keeps all in registers.
+    """
+    shape = rows.literal_value, columns.literal_value, 3
+    steps = [VECTOR_BYTES * math.prod(shape[axis + 1 :]) for axis in range(3)]
+    kind = _ViewType(view.precision, "real", 3)
+
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        zeros = ir.ArrayType(kind.vector.register, math.prod(shape))(None)
+        data = builder.bitcast(cgutils.alloca_once_value(builder, zeros), cgutils.voidptr_t)
+        axes = ([context.get_constant(types.intp, n) for n in each] for each in (shape, steps))
+        return _make(context, builder, kind, data, *axes)
+
+    return kind(view, rows, columns), lower
 
 
 @intrinsic

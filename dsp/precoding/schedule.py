@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dsp.lanes.batch import Batch
-from dsp.lanes.program import Program, Recorder
+from dsp.lanes.program import WIDTH, Program, Recorder
 from dsp.lanes.threads import pool
 from dsp.precoding.fronthaul import Tally
 from dsp.precoding.job import Job
@@ -57,9 +57,8 @@ def run_design(
 
 def _replay(job: Job, channels: Channels, out: Outputs, threads: int) -> Tally:
     matrices = len(out.equalizers)
-    size = min(
-        _block_size(job, REPLAYED_BLOCK_BYTES, sum(job.sizes), out.precision.itemsize), matrices
-    )
+    size = _block_size(job, REPLAYED_BLOCK_BYTES, sum(job.sizes), out.precision.itemsize, WIDTH)
+    size = min(size, matrices)
     key = job, size, *channels
     if (known := _programs.get(key)) is None:
         if len(_programs) >= MAX_KEPT_PROGRAMS:
@@ -87,9 +86,11 @@ def _arrays(channels: Channels, out: Outputs) -> list[Array]:
     return [*channels.values(), *out.stacks.values(), out.equalizers, out.doubts]
 
 
-def _block_size(job: Job, block_bytes: int, antennas: int, value_bytes: int) -> int:
+def _block_size(
+    job: Job, block_bytes: int, antennas: int, value_bytes: int, lanes: int = WIDEST_VECTOR_LANES
+) -> int:
     matrix_bytes = job.users * job.user_antennas * antennas * 2 * value_bytes
-    return max(block_bytes // (matrix_bytes * WIDEST_VECTOR_LANES), 1) * WIDEST_VECTOR_LANES
+    return max(block_bytes // (matrix_bytes * lanes), 1) * lanes
 
 
 def _map(work: Callable[[slice], Result], parts: Sequence[slice], threads: int) -> list[Result]:
