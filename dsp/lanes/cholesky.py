@@ -1,10 +1,12 @@
 """The inverse of positive definite Hermitian matrices, by Cholesky's factorization."""
 
+from typing import Any
+
 import numpy as np
 
 from dsp.lanes.batch import Batch, Lanes
-from dsp.lanes.vectors import abs2, complex_of, conj, fma, real, sqrt, where
-from dsp.lanes.views import View, lane_kernel, packed, zero
+from dsp.lanes.vectors import abs2, complex_of, conj, fma, imag, real, sqrt, where
+from dsp.lanes.views import View, inlined, keep_rolled, lane_kernel, packed, zero
 
 
 def invert(
@@ -49,9 +51,7 @@ def invert_kernel(
         growth = zero(g)
         for i in range(size):  # (L·Lᴴ)⁻¹ = XᴴX, and the scaling undone
             for j in range(i + 1):
-                total = zero(work)
-                for k in range(i, size):
-                    total = fma(conj(work[i, k]), work[j, k], total)
+                total = _dot(work[i], work[j], i, size)
                 entry = total * real(scales[i]) * real(scales[j])
                 out[j, i], out[i, j] = conj(entry), entry
             growth += real(total)
@@ -69,19 +69,24 @@ def _factor(g: View, scales: View, work: View) -> None:
         reciprocal = 1 / sqrt(pivot)
         work[j, j] = reciprocal
         for i in range(j + 1, g.shape[0]):
-            total = zero(work)
-            for k in range(j):
-                total = fma(work[i, k], conj(work[j, k]), total)
             entry = complex_of(g[i, j], g[j, i]) * real(scales[i]) * real(scales[j])
-            work[i, j] = (entry - total) * reciprocal
+            work[i, j] = (entry - _dot(work[i], work[j], 0, j)) * reciprocal
 
 
 @lane_kernel
 def _invert_factor(work: View, size: int) -> None:
-    """Put X = L⁻¹, transposed, above the diagonal of `work`. The diagonal is X's already."""
-    for i in range(size):
-        for j in range(i):
-            total = zero(work)
-            for k in range(j, i):
-                total = fma(work[i, k], work[j, k], total)
-            work[j, i] = total * (0 - real(work[i, i]))
+    """Put Xᴴ, with X = L⁻¹, above the diagonal of `work`. The diagonal is X's already."""
+    for distance in range(1, size):  # entries at one distance do not wait for each other
+        for j in range(size - distance):
+            i = j + distance
+            work[j, i] = _dot(work[j], work[i], j, i) * (0 - real(work[i, i]))
+
+
+@inlined
+def _dot(x: View, y: View, start: int, end: int) -> Any:
+    """Σ x·conj(y), as four real sums that do not wait for each other."""
+    by_real = by_imag = zero(x)
+    for k in range(start, end):
+        keep_rolled()
+        by_real, by_imag = fma(x[k], real(y[k]), by_real), fma(x[k], imag(y[k]), by_imag)
+    return complex_of(real(by_real) + imag(by_imag), imag(by_real) - real(by_imag))

@@ -6,7 +6,16 @@ import numpy as np
 
 from dsp.lanes.batch import Batch, Lanes
 from dsp.lanes.vectors import abs2, any_lane, complex_of, conj, fma, real, sqrt, where
-from dsp.lanes.views import View, lane_kernel, packed, zero
+from dsp.lanes.views import (
+    View,
+    inlined,
+    keep_rolled,
+    lane_count,
+    lane_kernel,
+    one_lane,
+    packed,
+    zero,
+)
 
 MAX_SWEEPS = 30  # convergence is quadratic: 4 × 4 takes about 4, 16 × 16 about 8
 EVERY_ITEM = -1
@@ -32,7 +41,8 @@ def dominant(
         return out, marks
     work = batch.scratch("complex", 2, size, size)
     vectors = batch.scratch("complex", 1, size, count)
-    batch.run(dominant_kernel, hermitian, labels, out, marks, work, vectors, *numbers)
+    gathering = batch.scratch("real", 2, size, size)
+    batch.run(dominant_kernel, hermitian, labels, out, marks, work, vectors, gathering, *numbers)
     return out, marks
 
 
@@ -84,69 +94,71 @@ def dominant_kernel(
     marks: View,
     work: View,
     found: View,
+    gathering: View,
     label: float,
     negligible: float,
     min_margin: float,
 ) -> None:
-    """Lanes want different items, so in turn t each lane solves the t-th of its own."""
-    groups, items, size, count = out.shape
+    """Each lane has other items with `label`, so those are first gathered into full vectors."""
+    (groups, items, _, _), width = out.shape, lane_count(out)
     a, v, vectors = work[0, 0], work[0, 1], found[0, 0]
+    gathered, doubts = gathering[0, 0], gathering[0, 1]
+    places = np.empty((items * width + 1, 2), np.int64)
     for group in range(groups):
         mark = zero(marks)
-        for turn in range(items):
-            if label == EVERY_ITEM:
-                _load(matrices[group, turn], mark > -1, a)
-                mark = where(_solve(a, v, negligible, out[group, turn]) > min_margin, mark, 1)
-                continue
-            chosen = _nth_labelled(labels[group], label, turn)
-            if not any_lane(chosen < items):
-                break
-            _load(matrices[group, 0], chosen == items, a)  # lanes that have finished
+        if label == EVERY_ITEM:
             for item in range(items):
-                if any_lane(chosen == item):
-                    _load(matrices[group, item], chosen == item, a)
-            margin = _solve(a, v, negligible, vectors)
-            mark = where(margin > min_margin, mark, where(chosen < items, 1, mark))
-            for item in range(items):
-                if any_lane(chosen == item):
-                    target = out[group, item]
-                    for i in range(size):
-                        for j in range(count):
-                            target[i, j] = where(chosen == item, vectors[i, j], target[i, j])
+                margin = _solve(matrices[group, item], a, v, negligible, out[group, item])
+                mark = where(margin > min_margin, mark, 1)
         marks[group, 0, 0, 0] = mark
+        total = 0 if label == EVERY_ITEM else _find(labels[group], label, places)
+        for first in range(0, total, width):
+            for slot in range(width):
+                place = min(first + slot, total - 1)
+                _copy_lane(matrices[group, places[place, 0]], places[place, 1], gathered, slot)
+            margin = _solve(gathered, a, v, negligible, vectors)
+            doubts[0, 0] = where(margin > min_margin, zero(marks), 1)
+            for slot in range(min(width, total - first)):
+                item, lane = places[first + slot, 0], places[first + slot, 1]
+                _copy_lane(vectors, slot, out[group, item], lane)
+                _copy_lane(vectors, width + slot, out[group, item], width + lane)
+                if one_lane(doubts, slot)[0, 0]:
+                    one_lane(marks, lane)[group, 0, 0, 0] = 1
 
 
 @lane_kernel
-def _nth_labelled(labels: View, label: float, n: int) -> Any:
-    """In each lane, the index of the n-th item with `label`, or the number of items."""
-    seen, index = zero(labels), zero(labels)
+def _find(labels: View, label: float, places: Any) -> int:
+    """List the item and lane of each entry with `label`, and return how many there are."""
+    total = 0
     for item in range(labels.shape[0]):
-        seen += where(labels[item, 0, 0] == label, zero(labels) + 1, 0)
-        index = where(seen > n, index, item + 1)
-    return index
+        for lane in range(lane_count(labels)):
+            places[total, 0], places[total, 1] = item, lane  # always: a branch would be a guess
+            total += one_lane(labels, lane)[item, 0, 0] == label
+    return total
+
+
+@inlined
+def _copy_lane(source: View, source_lane: int, target: View, target_lane: int) -> None:
+    values, places = one_lane(source, source_lane), one_lane(target, target_lane)
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            keep_rolled()
+            places[i, j] = values[i, j]
 
 
 @lane_kernel
-def _load(hermitian: View, mask: Any, a: View) -> None:
-    """Copy the masked lanes to the lower triangle of A."""
-    for i in range(a.shape[0]):
-        for j in range(i + 1):
-            a[i, j] = where(mask, complex_of(hermitian[i, j], hermitian[j, i]), a[i, j])
-
-
-@lane_kernel
-def _solve(a: View, v: View, negligible: float, out: View) -> Any:
-    """Fill `out` from the lower triangle of A, and return the margin."""
+def _solve(hermitian: View, a: View, v: View, negligible: float, out: View) -> Any:
+    """Fill `out`, with A and V as working space, and return the margin."""
     trace = real(zero(a))
     for i in range(a.shape[0]):
-        trace += real(a[i, i])
+        trace += hermitian[i, i]
     scale = 1 / trace  # so that the channel's gain does not matter
     for i in range(a.shape[0]):
         for j in range(i):
-            a[i, j] = where(trace > 0, a[i, j] * scale, 0)
+            a[i, j] = where(trace > 0, complex_of(hermitian[i, j], hermitian[j, i]) * scale, 0)
             a[j, i] = conj(a[i, j])
             v[i, j] = v[j, i] = 0
-        a[i, i] = where(trace > 0, real(a[i, i]) * scale, 0)
+        a[i, i] = where(trace > 0, hermitian[i, i] * scale, 0)
         v[i, i] = 1
     _diagonalize(a, v, negligible)
     return _take_strongest(a, v, out)

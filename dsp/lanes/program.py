@@ -20,7 +20,7 @@ from dsp.lanes.vectors import VECTOR_BYTES
 from dsp.lanes.views import View, lane_kernel, view_reader
 
 WIDTH = VECTOR_BYTES // 4  # programs work in float32
-MAX_VIEWS, MAX_NUMBERS = 6, 3  # arguments of one kernel
+MAX_VIEWS, MAX_NUMBERS = 7, 3  # arguments of one kernel
 # A view is written down as: its array (0 is working memory), an offset, a shape and strides.
 ARRAY, OFFSET, SHAPE, STRIDES, FIELDS = 0, 1, 2, 6, 10
 
@@ -168,9 +168,8 @@ def _run(
             products.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _complex(v, 2))
         elif kernel == 4:
             matrices, labels, out, marks = _real(v, 0), _real(v, 1), _complex(v, 2), _real(v, 3)
-            eigen.dominant_kernel(
-                matrices, labels, out, marks, _complex(v, 4), _complex(v, 5), x, y, z
-            )
+            work, found, gathering = _complex(v, 4), _complex(v, 5), _real(v, 6)
+            eigen.dominant_kernel(matrices, labels, out, marks, work, found, gathering, x, y, z)
         elif kernel == 5:
             matrices, out, diagonals, marks = _real(v, 0), _complex(v, 1), _real(v, 2), _real(v, 3)
             cholesky.invert_kernel(matrices, out, diagonals, marks, _complex(v, 4), x, y, z)

@@ -16,7 +16,16 @@ from dsp.lanes.products import add_product, finish, sum_of_parts
 from dsp.lanes.runs import store_run
 from dsp.lanes.shuffles import interleave, repeat_lane, swap_lanes
 from dsp.lanes.vectors import MANY_REGISTERS
-from dsp.lanes.views import View, inlined, keep_rolled, lane_count, lane_kernel, packed, prefetch, tile
+from dsp.lanes.views import (
+    View,
+    inlined,
+    keep_rolled,
+    lane_count,
+    lane_kernel,
+    packed,
+    prefetch,
+    tile,
+)
 
 TILE_ROWS, TILE_VECTORS = (4, 2) if MANY_REGISTERS else (1, 4)
 NARROW_TILE_VECTORS = 2  # for rows that are no multiple of the above

@@ -244,13 +244,27 @@ def any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), lower
 
 
+# The rest is for complex numbers that lie in one real vector as NumPy stores them: re, im, re, …
+def _swap_parts(builder: Any, x: list[Any]) -> list[Any]:
+    width = x[0].type.count
+    order = ir.VectorType(ir.IntType(32), width)([lane ^ 1 for lane in range(width)])
+    return [builder.shuffle_vector(x[0], x[0], order)]
+
+
+def _negate_real(builder: Any, x: list[Any]) -> list[Any]:
+    return [builder.fmul(x[0], x[0].type([-1.0, 1.0] * (x[0].type.count // 2)))]
+
+
+@intrinsic
+def swap_parts(_: Any, x: Any) -> Any:
+    return x(x), _lowering(_swap_parts)
+
+
+@intrinsic
+def negate_real(_: Any, x: Any) -> Any:
+    return x(x), _lowering(_negate_real)
+
+
 @intrinsic
 def times_i(_: Any, x: Any) -> Any:
-    """i·z, for complex numbers that lie in one real vector as NumPy stores them: re, im, re, …"""
-    swapped = ir.VectorType(ir.IntType(32), x.width)([lane ^ 1 for lane in range(x.width)])
-    signs = x.register([-1.0, 1.0] * (x.width // 2))
-
-    def emit(builder: Any, x: list[Any]) -> list[Any]:
-        return [builder.fmul(builder.shuffle_vector(x[0], x[0], swapped), signs)]
-
-    return x(x), _lowering(emit)
+    return x(x), _lowering(lambda builder, x: _negate_real(builder, _swap_parts(builder, x)))

@@ -7,14 +7,22 @@ more than using it. Here the lanes run along a row, as in `matmul`, and memory i
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from dsp.lanes.batch import Batch, Lanes
 from dsp.lanes.runs import load_run, store_run, tile_to_lanes
 from dsp.lanes.shuffles import sum_lanes
-from dsp.lanes.vectors import fma, times_i
-from dsp.lanes.views import View, lane_count, lane_kernel, one_lane, packed, prefetch, zero
+from dsp.lanes.vectors import fma, negate_real, swap_parts
+from dsp.lanes.views import (
+    View,
+    keep_rolled,
+    lane_count,
+    lane_kernel,
+    one_lane,
+    packed,
+    prefetch,
+    zero,
+)
 
 MAX_ROWS = 4  # whose Gram matrix fits in the registers
 MIN_COLUMNS = 32  # with fewer, adding up the lanes costs more than transposing
@@ -97,18 +105,25 @@ def grams_kernel(matrices: View, out: View) -> None:
 
 @lane_kernel
 def _gram(a: View, start: int, length: int, out: View) -> None:
-    """Re(x·conj(y)) is the sum over real values of x·y, and Im(x·conj(y)) that of x·(i·y)."""
+    """Re(x·conj(y)) is the sum over real values of x·y, and Im(x·conj(y)) that of x·(i·y).
+
+    Each has a loop of its own, since 16 registers cannot hold all the sums at once.
+    """
     width, i2, i3 = lane_count(a), min(2, a.shape[0] - 1), a.shape[0] - 1
     d0 = d1 = d2 = d3 = r10 = r20 = r21 = r30 = r31 = r32 = zero(a)
+    for m in range(start, start + length, width):
+        x0, x1, x2, x3 = _column(a, m, a.shape[0] * a.shape[1])
+        d0, d1, d2, d3 = fma(x0, x0, d0), fma(x1, x1, d1), fma(x2, x2, d2), fma(x3, x3, d3)
+        r10, r20, r30 = fma(x1, x0, r10), fma(x2, x0, r20), fma(x3, x0, r30)
+        r21, r31, r32 = fma(x2, x1, r21), fma(x3, x1, r31), fma(x3, x2, r32)
     q10 = q20 = q21 = q30 = q31 = q32 = zero(a)
     for m in range(start, start + length, width):
         x0, x1, x2, x3 = _column(a, m, a.shape[0] * a.shape[1])
-        y0, y1, y2 = times_i(x0), times_i(x1), times_i(x2)
-        d0, d1, d2, d3 = fma(x0, x0, d0), fma(x1, x1, d1), fma(x2, x2, d2), fma(x3, x3, d3)
-        r10, r20, r30 = fma(x1, x0, r10), fma(x2, x0, r20), fma(x3, x0, r30)
+        y0, y1, y2 = swap_parts(x0), swap_parts(x1), swap_parts(x2)
         q10, q20, q30 = fma(x1, y0, q10), fma(x2, y0, q20), fma(x3, y0, q30)
-        r21, r31, r32 = fma(x2, x1, r21), fma(x3, x1, r31), fma(x3, x2, r32)
         q21, q31, q32 = fma(x2, y1, q21), fma(x3, y1, q31), fma(x3, y2, q32)
+    q10, q20, q30 = negate_real(q10), negate_real(q20), negate_real(q30)
+    q21, q31, q32 = negate_real(q21), negate_real(q31), negate_real(q32)
     # The diagonal is written last, since repeated rows spill onto it.
     out[1, 0], out[0, 1], out[i2, 0], out[0, i2] = sum_lanes(r10, q10, r20, q20)
     out[i2, 1], out[1, i2], out[i3, 0], out[0, i3] = sum_lanes(r21, q21, r30, q30)
@@ -139,15 +154,16 @@ def adjoint_times_kernel(left: View, right: View, out: View, staging: View) -> N
 
 @lane_kernel
 def _combine(re: View, im: View, b: View, ahead: int, out: View) -> None:
-    """conj(a)·b = Re(a)·b − i·Im(a)·b, for two rows of the result at a time."""
+    """conj(a)·b = Re(a)·b − i·Im(a)·b."""
     width, out = lane_count(b), packed(out)
-    for i0 in range(0, out.shape[0], 2):
-        i1 = min(i0 + 1, out.shape[0] - 1)
-        re0, im0, re1, im1 = _factors(re, i0), _factors(im, i0), _factors(re, i1), _factors(im, i1)
+    for i in range(out.shape[0]):
+        a_re, (a0, a1, a2, a3) = _factors(re, i), _factors(im, i)
+        a_im = negate_real(a0), negate_real(a1), negate_real(a2), negate_real(a3)
         for m in range(0, b.shape[1], width):
+            keep_rolled()
             x = _column(b, m, ahead)
-            store_run(out, (i0, m), width, _dot(re0, x) - times_i(_dot(im0, x)))
-            store_run(out, (i1, m), width, _dot(re1, x) - times_i(_dot(im1, x)))
+            total = swap_parts(_add_three(a_im, x, a_im[0] * x[0]))
+            store_run(out, (i, m), width, _add_three(a_re, x, fma(a_re[0], x[0], total)))
 
 
 @lane_kernel
@@ -163,11 +179,13 @@ def _column(a: View, m: int, ahead: int) -> Any:
 
 @lane_kernel
 def _factors(a: View, j: int) -> Any:
-    """Four scalars of a column, with zeros for the rows that `_column` repeats."""
-    rows, nothing = a.shape[0], np.float32(0)
-    return a[0, j], a[1, j], a[2, j] if rows > 2 else nothing, a[3, j] if rows > 3 else nothing
+    """Four scalars of a column, each in all lanes, with zeros for rows that `_column` repeats."""
+    rows, nothing = a.shape[0], zero(a)
+    third, fourth = a[2, j] if rows > 2 else 0, a[3, j] if rows > 3 else 0
+    return nothing + a[0, j], nothing + a[1, j], nothing + third, nothing + fourth
 
 
 @lane_kernel
-def _dot(a: Any, x: Any) -> Any:
-    return fma(a[3], x[3], fma(a[2], x[2], fma(a[1], x[1], a[0] * x[0])))
+def _add_three(a: Any, x: Any, total: Any) -> Any:
+    """Add the products after the first."""
+    return fma(a[3], x[3], fma(a[2], x[2], fma(a[1], x[1], total)))
