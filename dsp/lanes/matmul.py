@@ -1,7 +1,9 @@
 """Weights times symbols, straight from and to NumPy's layout.
 
-Here the lanes run along a row of symbols, and a weight is the same in all lanes. So nothing has
-to be transposed. The sums are of conj(w)·conj(s), since `add_product` conjugates its first factor.
+Here the lanes run along a row of symbols, and a weight is the same all along it. So nothing has
+to be transposed. With Gauss's three products, (a + ib)·(c + id) has the real part
+a·(c + d) − (a + b)·d and the imaginary part b·(c − d) + (a + b)·d. The first terms come from
+a and b as they lie in memory, side by side.
 """
 
 import math
@@ -10,13 +12,22 @@ from typing import Any
 from numpy.typing import NDArray
 
 from dsp.lanes.batch import Batch, aligned_empty
-from dsp.lanes.products import add_product, finish, sum_of_parts
 from dsp.lanes.runs import load_run, store_run
 from dsp.lanes.shuffles import deinterleave, interleave, repeat_pair
-from dsp.lanes.vectors import MANY_REGISTERS, conj
-from dsp.lanes.views import View, keep_rolled, lane_count, lane_kernel, packed, prefetch, tile
+from dsp.lanes.vectors import MANY_REGISTERS, complex_of, fma, imag, real, swap_parts
+from dsp.lanes.views import (
+    View,
+    inlined,
+    keep_rolled,
+    lane_count,
+    lane_kernel,
+    packed,
+    prefetch,
+    tile,
+)
 
-TILE_ROWS = 4 if MANY_REGISTERS else 3
+TILE_ROWS, TILE_VECTORS = (4, 1) if MANY_REGISTERS else (2, 2)
+PREFETCH_ROWS = 8
 
 
 def matmul(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
@@ -25,7 +36,7 @@ def matmul(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
     with Batch(1, precision) as batch:
         size = math.prod(shape)
         out = aligned_empty((size + batch.width,), a.dtype)[:size].reshape(shape)
-        scratch = batch.scratch("complex", 1, 1, a.shape[2])
+        scratch = batch.scratch("real", 1, a.shape[2], 3 * TILE_VECTORS)
         _matmul(
             View(a.view(precision)), View(b.view(precision)), View(out.view(precision)), scratch
         )
@@ -39,24 +50,44 @@ def _matmul(left: View, right: View, products: View, scratch: View) -> None:
     Hence the columns go from last to first, and `products` needs room for a vector after it.
     """
     matrices, rows, length = products.shape
-    width, last, panel = lane_count(products), rows - 1, packed(scratch[0, 0, 0])
+    width, panel = lane_count(products), packed(scratch[0, 0])
+    step = 2 * width * TILE_VECTORS
     for matrix in range(matrices):
-        a, b, out = packed(left[matrix]), right[matrix], products[matrix]
-        for start in range((length - 1) // (2 * width) * 2 * width, -1, -2 * width):
-            count = length - start
+        a, b, out = packed(left[matrix]), right[matrix], packed(products[matrix])
+        for start in range((length - 1) // step * step, -1, -step):
             for k in range(b.shape[0]):
-                first = load_run(b, (k, start), count)
-                panel[k] = conj(deinterleave(first, load_run(b, (k, start + width), count - width)))
+                for j in range(TILE_VECTORS):
+                    at = start + 2 * width * j
+                    first = load_run(b, (k, at), length - at)
+                    z = deinterleave(first, load_run(b, (k, at + width), length - at - width))
+                    c, d = real(z), imag(z)
+                    panel[k, 3 * j], panel[k, 3 * j + 1] = interleave(complex_of(c + d, c - d))
+                    panel[k, 3 * j + 2] = d
             for top in range(0, rows, TILE_ROWS):
-                sums = tile(a, TILE_ROWS, 1)
-                for k in range(b.shape[0]):
-                    keep_rolled()
-                    prefetch(a, (top + 2 * TILE_ROWS, 2 * TILE_ROWS * k))
-                    for i in range(TILE_ROWS):
-                        weight = repeat_pair(a, (min(top + i, last), 2 * k))
-                        add_product(sums[i, 0], weight, panel[k], sum_of_parts(panel[k]))
-                for i in range(TILE_ROWS):
-                    first, second = interleave(conj(finish(sums[i, 0])))
-                    store_run(out, (min(top + i, last), start), width, first)
-                    if count > width:
-                        store_run(out, (min(top + i, last), start + width), width, second)
+                _fill(a, panel, top, start, out)
+
+
+@inlined
+def _fill(a: View, panel: View, top: int, start: int, out: View) -> None:
+    """One tile of the product, from row `top` and real value `start` on."""
+    last, length, width = out.shape[0] - 1, out.shape[1], lane_count(out)
+    sums = tile(a, TILE_ROWS, TILE_VECTORS)
+    for k in range(panel.shape[0]):
+        prefetch(a, (top + PREFETCH_ROWS, 2 * TILE_ROWS * k))
+        for i in range(TILE_ROWS):
+            if i == 0 or not MANY_REGISTERS:  # with few, each row must load the panel afresh
+                keep_rolled()
+            weight = repeat_pair(a, (min(top + i, last), 2 * k))
+            for j in range(TILE_VECTORS):
+                total = sums[i, j]
+                total[0] = fma(weight, panel[k, 3 * j], total[0])
+                total[1] = fma(weight, panel[k, 3 * j + 1], total[1])
+                total[2] = fma(weight + swap_parts(weight), panel[k, 3 * j + 2], total[2])
+    for i in range(TILE_ROWS):
+        for j in range(TILE_VECTORS):
+            row, at = out[min(top + i, last)], start + 2 * width * j
+            first, second = interleave(complex_of(0 - sums[i, j, 2], sums[i, j, 2]))
+            if at < length:
+                store_run(row, at, width, sums[i, j, 0] + first)
+            if at + width < length:
+                store_run(row, at + width, width, sums[i, j, 1] + second)

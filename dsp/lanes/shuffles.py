@@ -73,24 +73,16 @@ def swap_lanes(_: Any, source: Any, start: Any, target: Any) -> Any:
     return types.none(source, types.intp, target), lower
 
 
-def _repeat(builder: Any, vector: Vector, real_part: Any, distance: int) -> Any:
-    """Emit a complex scalar in all lanes. Its imaginary part lies `distance` scalars on."""
-    parts = [builder.load(builder.gep(real_part, [INT32(at)])) for at in (0, distance)]
-    # Unfenced, LLVM would do sums on the scalars, and pay a shuffle to repeat each result.
-    fence = f"llvm.arithmetic.fence.{suffix(vector.register)}"
-    repeated = [broadcast(builder, part, vector.width) for part in parts]
-    return join(builder, [call(builder, fence, vector.register, each) for each in repeated])
-
-
 @intrinsic
 def repeat_pair(_: Any, view: Any, index: Any) -> Any:
-    """The scalar view[index] and the next, as one complex number in all lanes."""
-    vector = Vector(view.precision, True)
+    """The scalar view[index] and the next, in turn through all lanes of a real vector."""
+    vector = view.vector
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = address_of(context, builder, signature, values)
-        first = builder.bitcast(address, vector.register.element.as_pointer())
-        return _repeat(builder, vector, first, 1)
+        both = ir.IntType(2 * view.precision.bitwidth)
+        pair = builder.load(builder.bitcast(address, both.as_pointer()), align=4)
+        return builder.bitcast(broadcast(builder, pair, vector.width // 2), vector.register)
 
     return vector(view, index), lower
 
@@ -104,7 +96,11 @@ def repeat_lane(_: Any, view: Any, index: Any, lane: Any) -> Any:
         address = address_of(context, builder, signature, values)
         scalars = builder.bitcast(address, vector.register.element.as_pointer())
         first = builder.gep(scalars, [values[2]])
-        return _repeat(builder, vector, first, vector.width)
+        parts = [builder.load(builder.gep(first, [INT32(at)])) for at in (0, vector.width)]
+        # Unfenced, LLVM would do sums on the scalars, and pay a shuffle to repeat each result.
+        fence = f"llvm.arithmetic.fence.{suffix(vector.register)}"
+        repeated = [broadcast(builder, part, vector.width) for part in parts]
+        return join(builder, [call(builder, fence, vector.register, each) for each in repeated])
 
     return vector(view, index, types.intp), lower
 
