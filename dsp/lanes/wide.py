@@ -162,8 +162,7 @@ def _combine(re: View, im: View, b: View, ahead: int, out: View) -> None:
         for m in range(0, b.shape[1], width):
             keep_rolled()
             x = _column(b, m, ahead)
-            total = swap_parts(_add_three(a_im, x, a_im[0] * x[0]))
-            store_run(out, (i, m), width, _add_three(a_re, x, fma(a_re[0], x[0], total)))
+            store_run(out, (i, m), width, _dot(a_re, x) + swap_parts(_dot(a_im, x)))
 
 
 @lane_kernel
@@ -186,6 +185,5 @@ def _factors(a: View, j: int) -> Any:
 
 
 @lane_kernel
-def _add_three(a: Any, x: Any, total: Any) -> Any:
-    """Add the products after the first."""
-    return fma(a[3], x[3], fma(a[2], x[2], fma(a[1], x[1], total)))
+def _dot(a: Any, x: Any) -> Any:
+    return fma(a[3], x[3], fma(a[2], x[2], fma(a[1], x[1], a[0] * x[0])))
