@@ -36,6 +36,9 @@ def dominant(
     labels, label = only or (hermitian, EVERY_ITEM)
     negligible = float(np.finfo(batch.precision).eps / 4) ** 2
     numbers = float(label), negligible, min_margin
+    if size == 1:
+        batch.run(one_by_one_kernel, out, marks)
+        return out, marks
     if size == 2:
         batch.run(two_by_two_kernel, hermitian, labels, out, marks, *numbers)
         return out, marks
@@ -44,6 +47,14 @@ def dominant(
     gathering = batch.scratch("real", 2, size, size)
     batch.run(dominant_kernel, hermitian, labels, out, marks, work, vectors, gathering, *numbers)
     return out, marks
+
+
+@lane_kernel
+def one_by_one_kernel(out: View, marks: View) -> None:
+    for group in range(out.shape[0]):
+        marks[group, 0, 0, 0] = 0
+        for item in range(out.shape[1]):
+            out[group, item, 0, 0] = 1
 
 
 @lane_kernel

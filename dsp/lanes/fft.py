@@ -6,13 +6,14 @@ re, … So butterflies never reach across lanes. To be moved, a value is taken f
 
 from functools import cache, lru_cache
 from threading import get_ident
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.lanes.runs import load_run, tile_from_lanes, tile_to_lanes
-from dsp.lanes.vectors import VECTOR_BYTES, fma, times_i
-from dsp.lanes.views import View, lane_count, lane_kernel, zero
+from dsp.lanes.vectors import VECTOR_BYTES, fma, negate_real, swap_parts
+from dsp.lanes.views import View, inlined, lane_count, lane_kernel, packed, repeat, zero
 
 SMALLEST_SIZE = 8  # the values in the widest vector
 KEPT_WORKSPACES = 32  # a few sizes for each of a few threads
@@ -131,27 +132,41 @@ def _synthesize(
 @lane_kernel
 def _butterflies(x: View, length: int, twiddles: View) -> None:
     """Transform each stretch of `x` in place: decimation in frequency, two halvings at a time."""
-    size = twiddles.shape[0]
+    size, x = twiddles.shape[0], packed(x)
     for start in range(0, length, size):
         span, stride = size, 1
         while span >= 4:
             q = span // 4
-            for k in range(q):
+            for n in range(start, start + size, span):  # where every twiddle is 1
+                x[n], x[n + q], x[n + 2 * q], x[n + 3 * q] = _butterfly(x, n, q)
+            for k in range(1, q):
                 turn = k * stride
-                w1, w2, w3 = twiddles[turn], twiddles[2 * turn], twiddles[3 * turn]
+                w1, w2 = _factors(twiddles[turn]), _factors(twiddles[2 * turn])
+                w3 = _factors(twiddles[3 * turn])
                 for block in range(stride):
                     n = start + block * span + k
-                    a, b, c, d = x[n], x[n + q], x[n + 2 * q], x[n + 3 * q]
-                    turned = times_i(b - d)
-                    y1, y2, y3 = (a - c) - turned, (a + c) - (b + d), (a - c) + turned
-                    x[n] = (a + c) + (b + d)
-                    x[n + q] = fma(w2[1], times_i(y2), w2[0] * y2)
-                    x[n + 2 * q] = fma(w1[1], times_i(y1), w1[0] * y1)
-                    x[n + 3 * q] = fma(w3[1], times_i(y3), w3[0] * y3)
+                    x[n], y2, y1, y3 = _butterfly(x, n, q)
+                    x[n + q] = fma(w2[1], swap_parts(y2), w2[0] * y2)
+                    x[n + 2 * q] = fma(w1[1], swap_parts(y1), w1[0] * y1)
+                    x[n + 3 * q] = fma(w3[1], swap_parts(y3), w3[0] * y3)
             span, stride = q, 4 * stride
         if span == 2:
             for n in range(start, start + size, 2):
                 x[n], x[n + 1] = x[n] + x[n + 1], x[n] - x[n + 1]
+
+
+@inlined
+def _butterfly(x: View, n: int, q: int) -> Any:
+    """Outputs 0, 2, 1 and 3 of the transform of four values that lie `q` apart."""
+    a, b, c, d = x[n], x[n + q], x[n + 2 * q], x[n + 3 * q]
+    turned = negate_real(swap_parts(b - d))  # times i
+    return (a + c) + (b + d), (a + c) - (b + d), (a - c) - turned, (a - c) + turned
+
+
+@inlined
+def _factors(w: View) -> Any:
+    """The vectors u and v for which w·y = u·y + v·swap_parts(y)."""
+    return repeat(w, 0), negate_real(repeat(w, 1))
 
 
 @lane_kernel

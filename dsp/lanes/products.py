@@ -83,8 +83,10 @@ def gram_kernel(matrices: View, grams: View) -> None:
     for group in range(groups):
         for item in range(items):
             a, out = matrices[group, item], grams[group, item]
-            if odd_rows <= 2:
-                _gram_of_first_two(a, odd_rows - 1, out)
+            if odd_rows == 1:
+                _gram_of_first(a, out)
+            elif odd_rows == 2:
+                _gram_of_first_two(a, out)
             for last in range(odd_rows - 1, rows, GRAM_ROWS):
                 if last >= 2:
                     _gram_on_diagonal(a, last, out)
@@ -94,14 +96,21 @@ def gram_kernel(matrices: View, grams: View) -> None:
 
 
 @lane_kernel
-def _gram_of_first_two(a: View, last: int, out: View) -> None:
-    """Two rows or one times themselves, which is all that most users need."""
+def _gram_of_first(a: View, out: View) -> None:
+    power = zero(out)
+    for m in range(a.shape[1]):
+        power += abs2(a[0, m])
+    out[0, 0] = power
+
+
+@lane_kernel
+def _gram_of_first_two(a: View, out: View) -> None:
     s10, d0, d1 = zero(a), zero(out), zero(out)
     for m in range(a.shape[1]):
-        x0, x1 = a[0, m], a[last, m]
-        s10, d0, d1 = fma(x1, conj(x0), s10), d0 + abs2(x0), d1 + abs2(x1)
-    _put(out, last, 0, s10)
-    out[0, 0], out[last, last] = d0, d1
+        x0, x1 = a[0, m], a[1, m]
+        s10, d0, d1 = s10 + x1 * conj(x0), d0 + abs2(x0), d1 + abs2(x1)
+    _put(out, 1, 0, s10)
+    out[0, 0], out[1, 1] = d0, d1
 
 
 @lane_kernel

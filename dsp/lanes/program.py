@@ -47,6 +47,7 @@ KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_run`
     wide.adjoint_times_kernel,
     elementwise.unfold_kernel,
     eigen.two_by_two_kernel,
+    eigen.one_by_one_kernel,
 )
 
 
@@ -201,3 +202,5 @@ def _run(
             elementwise.unfold_kernel(_real(v, 0), _complex(v, 1))
         elif kernel == 19:
             eigen.two_by_two_kernel(_real(v, 0), _real(v, 1), _complex(v, 2), _real(v, 3), x, y, z)
+        elif kernel == 20:
+            eigen.one_by_one_kernel(_complex(v, 0), _real(v, 1))

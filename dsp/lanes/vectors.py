@@ -245,26 +245,14 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 
 # The rest is for complex numbers that lie in one real vector as NumPy stores them: re, im, re, …
-def _swap_parts(builder: Any, x: list[Any]) -> list[Any]:
-    width = x[0].type.count
-    order = ir.VectorType(ir.IntType(32), width)([lane ^ 1 for lane in range(width)])
-    return [builder.shuffle_vector(x[0], x[0], order)]
-
-
-def _negate_real(builder: Any, x: list[Any]) -> list[Any]:
-    return [builder.fmul(x[0], x[0].type([-1.0, 1.0] * (x[0].type.count // 2)))]
-
-
+# One after the other, the two multiply by i.
 @intrinsic
 def swap_parts(_: Any, x: Any) -> Any:
-    return x(x), _lowering(_swap_parts)
+    order = ir.VectorType(ir.IntType(32), x.width)([lane ^ 1 for lane in range(x.width)])
+    return x(x), _lowering(lambda builder, x: [builder.shuffle_vector(x[0], x[0], order)])
 
 
 @intrinsic
 def negate_real(_: Any, x: Any) -> Any:
-    return x(x), _lowering(_negate_real)
-
-
-@intrinsic
-def times_i(_: Any, x: Any) -> Any:
-    return x(x), _lowering(lambda builder, x: _negate_real(builder, _swap_parts(builder, x)))
+    signs = x.register([-1.0, 1.0] * (x.width // 2))
+    return x(x), _lowering(lambda builder, x: [builder.fmul(x[0], signs)])

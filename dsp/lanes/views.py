@@ -19,7 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, type_callable
 from numpy.typing import NDArray
 
 from dsp.jit import Function, kernel
-from dsp.lanes.vectors import VECTOR_BYTES, Vector, call, join, split
+from dsp.lanes.vectors import VECTOR_BYTES, Vector, broadcast, call, join, split
 
 Element = Literal["scalar", "real", "complex"]
 _AXES_IN_ELEMENT = {"scalar": 0, "real": 1, "complex": 2}  # (), (lanes,), (2, lanes)
@@ -222,6 +222,18 @@ def one_lane(_: Any, view: Any, lane: Any) -> Any:
 def zero(_: Any, view: Any) -> Any:
     """A vector of zeros in the precision of `view`, complex if its elements are."""
     return view.vector(view), lambda context, *_: context.get_constant_null(view.vector)
+
+
+@intrinsic
+def repeat(_: Any, view: Any, index: Any) -> Any:
+    """The scalar view[index] in all lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = address_of(context, builder, signature, values)
+        scalar = builder.load(builder.bitcast(address, view.vector.register.element.as_pointer()))
+        return broadcast(builder, scalar, view.vector.width)
+
+    return view.vector(view, index), lower
 
 
 @intrinsic(prefer_literal=True)

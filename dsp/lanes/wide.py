@@ -21,6 +21,7 @@ from dsp.lanes.views import (
     one_lane,
     packed,
     prefetch,
+    repeat,
     zero,
 )
 
@@ -180,8 +181,8 @@ def _column(a: View, m: int, ahead: int) -> Any:
 def _factors(a: View, j: int) -> Any:
     """Four scalars of a column, each in all lanes, with zeros for rows that `_column` repeats."""
     rows, nothing = a.shape[0], zero(a)
-    third, fourth = a[2, j] if rows > 2 else 0, a[3, j] if rows > 3 else 0
-    return nothing + a[0, j], nothing + a[1, j], nothing + third, nothing + fourth
+    third = repeat(a, (2, j)) if rows > 2 else nothing
+    return repeat(a, (0, j)), repeat(a, (1, j)), third, repeat(a, (3, j)) if rows > 3 else nothing
 
 
 @lane_kernel

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.lanes.runs import load_run, store_run
-from dsp.lanes.vectors import fma
-from dsp.lanes.views import View, lane_count, lane_kernel, zero
+from dsp.lanes.vectors import VECTOR_BYTES, fma
+from dsp.lanes.views import View, keep_rolled, lane_count, lane_kernel, packed, tile
 from dsp.sampling.buffer import StreamBuffer
 
 TAPS = 32  # with the window below, errors stay under -60 dB up to 7/8 of the band
@@ -16,6 +16,7 @@ PHASES = 2048  # rounding to the nearest costs -72 dB
 # One filter serves this many outputs, which turns the work into a plain vectorized FIR. At
 # 100 ppm the delay is then wrong by at most 0.0016 samples.
 CHUNK = 32
+TILE_VECTORS = min(8, CHUNK * 8 // VECTOR_BYTES)  # of outputs, summed side by side
 REACH = TAPS // 2 + 2  # input samples needed on each side of the first and last position
 
 
@@ -88,7 +89,7 @@ def _filter(
     """`source` and `target` hold I and Q interleaved, and real taps treat both alike."""
     width, count = lane_count(source), target.shape[1] // 2
     for antenna in range(target.shape[0]):
-        x, y = source[antenna], target[antenna]
+        x, y = packed(source[antenna]), packed(target[antenna])
         for first in range(0, count, CHUNK):
             length = min(CHUNK, count - first)
             middle = (length - 1) / 2
@@ -96,18 +97,16 @@ def _filter(
             whole = int(start)
             phase = int((start - whole) * PHASES + 0.5)
             lead, stop = 2 * (whole - (TAPS // 2 - 1) - first), 2 * (first + length)
-            for n0 in range(2 * first, stop, 4 * width):
-                n1, n2, n3 = n0 + width, n0 + 2 * width, n0 + 3 * width
-                y0 = y1 = y2 = y3 = zero(x)
-                # Taps that lie a vector apart share three of their four inputs.
+            for n0 in range(2 * first, stop, TILE_VECTORS * width):
+                sums = tile(x, TILE_VECTORS, 1)
+                # Taps that lie a vector apart share all but one of their inputs.
                 for nearest in range(width // 2):
+                    keep_rolled()
                     n = n0 + lead + 2 * nearest
-                    x1, x2 = load_run(x, n, width), load_run(x, n + width, width)
-                    x3 = load_run(x, n + 2 * width, width)
                     for apart in range(2 * TAPS // width):
-                        x0, x1, x2, x3 = x1, x2, x3, load_run(x, n + (apart + 3) * width, width)
                         tap = bank[phase, nearest + apart * width // 2]
-                        y0, y1 = fma(tap, x0, y0), fma(tap, x1, y1)
-                        y2, y3 = fma(tap, x2, y2), fma(tap, x3, y3)
-                for n, total in ((n0, y0), (n1, y1), (n2, y2), (n3, y3)):
-                    store_run(y, n, stop - n, total)
+                        for j in range(TILE_VECTORS):
+                            inputs = load_run(x, n + (apart + j) * width, width)
+                            sums[j, 0, 0] = fma(tap, inputs, sums[j, 0, 0])
+                for j in range(TILE_VECTORS):
+                    store_run(y, n0 + j * width, stop - n0 - j * width, sums[j, 0, 0])
