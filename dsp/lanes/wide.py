@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from dsp.lanes.batch import Batch, Lanes
+from dsp.lanes.batch import CACHE_LINE_BYTES, Batch, Lanes
 from dsp.lanes.runs import load_run, store_run, tile_to_lanes
 from dsp.lanes.shuffles import sum_lanes
 from dsp.lanes.vectors import fma, negate_real, swap_parts
@@ -111,15 +111,16 @@ def _gram(a: View, start: int, length: int, out: View) -> None:
     Each has a loop of its own, since 16 registers cannot hold all the sums at once.
     """
     width, i2, i3 = lane_count(a), min(2, a.shape[0] - 1), a.shape[0] - 1
+    ahead, step = a.shape[0] * (a.shape[1] + start), a.shape[0] * width // 2
     d0 = d1 = d2 = d3 = r10 = r20 = r21 = r30 = r31 = r32 = zero(a)
     for m in range(start, start + length, width):
-        x0, x1, x2, x3 = _column(a, m, a.shape[0] * a.shape[1])
+        (x0, x1, x2, x3), ahead = _column(a, m, ahead), ahead + step
         d0, d1, d2, d3 = fma(x0, x0, d0), fma(x1, x1, d1), fma(x2, x2, d2), fma(x3, x3, d3)
         r10, r20, r30 = fma(x1, x0, r10), fma(x2, x0, r20), fma(x3, x0, r30)
         r21, r31, r32 = fma(x2, x1, r21), fma(x3, x1, r31), fma(x3, x2, r32)
     q10 = q20 = q21 = q30 = q31 = q32 = zero(a)
     for m in range(start, start + length, width):
-        x0, x1, x2, x3 = _column(a, m, a.shape[0] * a.shape[1])
+        (x0, x1, x2, x3), ahead = _column(a, m, ahead), ahead + step
         y0, y1, y2 = swap_parts(x0), swap_parts(x1), swap_parts(x2)
         q10, q20, q30 = fma(x1, y0, q10), fma(x2, y0, q20), fma(x3, y0, q30)
         q21, q31, q32 = fma(x2, y1, q21), fma(x3, y1, q31), fma(x3, y2, q32)
@@ -157,12 +158,13 @@ def adjoint_times_kernel(left: View, right: View, out: View, staging: View) -> N
 def _combine(re: View, im: View, b: View, ahead: int, out: View) -> None:
     """conj(a)·b = Re(a)·b − i·Im(a)·b."""
     width, out = lane_count(b), packed(out)
+    step = b.shape[0] * width // out.shape[0]
     for i in range(out.shape[0]):
         a_re, (a0, a1, a2, a3) = _factors(re, i), _factors(im, i)
         a_im = negate_real(a0), negate_real(a1), negate_real(a2), negate_real(a3)
         for m in range(0, b.shape[1], width):
             keep_rolled()
-            x = _column(b, m, ahead)
+            x, ahead = _column(b, m, ahead), ahead + step
             store_run(out, (i, m), width, _dot(a_re, x) + swap_parts(_dot(a_im, x)))
 
 
@@ -171,8 +173,8 @@ def _column(a: View, m: int, ahead: int) -> Any:
     """A vector from each of four rows, the last repeated if there are fewer."""
     width, i2, i3 = lane_count(a), min(2, a.shape[0] - 1), a.shape[0] - 1
     a = packed(a)
-    for i in (0, 1, i2, i3):
-        prefetch(a, (i, m + ahead))
+    for offset in range(0, 2 * width, CACHE_LINE_BYTES // 4):
+        prefetch(a, (0, ahead + offset))
     x0, x1 = load_run(a, (0, m), width), load_run(a, (1, m), width)
     return x0, x1, load_run(a, (i2, m), width), load_run(a, (i3, m), width)
 
