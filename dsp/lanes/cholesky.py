@@ -50,10 +50,12 @@ def invert_kernel(
         _invert_factor(work, size)
         growth = zero(g)
         for i in range(size):  # (L·Lᴴ)⁻¹ = XᴴX, and the scaling undone
-            for j in range(i + 1):
-                total = _dot(work[i], work[j], i, size)
-                entry = total * real(scales[i]) * real(scales[j])
-                out[j, i], out[i, j] = conj(entry), entry
+            for j in range(0, i + 1, 2):
+                other = min(j + 1, i)
+                first, second = _dots(work[j], work[other], work[i], i, size)
+                for row, total in ((j, first), (other, second)):
+                    entry = total * real(scales[i]) * real(scales[row])
+                    out[row, i], out[i, row] = entry, conj(entry)
             growth += real(total)
             out[i, i] = diagonals[group, 0, 0, i] = real(entry)
         marks[group, 0, 0, 0] = where(growth < max_growth, zero(g), 1)
@@ -62,31 +64,47 @@ def invert_kernel(
 @lane_kernel
 def _factor(g: View, scales: View, work: View) -> None:
     """Put L, with L·Lᴴ the scaled G, below the diagonal of `work`, and 1 / L[j, j] on it."""
-    for j in range(g.shape[0]):
-        pivot = real(scales[j]) * 0 + 1  # NaN if the scale is
-        for k in range(j):
-            pivot -= abs2(work[j, k])
-        reciprocal = 1 / sqrt(pivot)
+    size, work, scales = g.shape[0], packed(work), packed(scales)
+    for j in range(size):
+        work[j, j] = real(scales[j]) * 0 + 1  # NaN if the scale is
+    for j in range(size):
+        reciprocal = 1 / sqrt(real(work[j, j]))
         work[j, j] = reciprocal
-        for i in range(j + 1, g.shape[0]):
-            entry = complex_of(g[i, j], g[j, i]) * real(scales[i]) * real(scales[j])
-            work[i, j] = (entry - _dot(work[i], work[j], 0, j)) * reciprocal
+        for i in range(j + 1, size, 2):
+            other = min(i + 1, size - 1)
+            first, second = _dots(work[i], work[other], work[j], 0, j)
+            for row, total in ((i, first), (other, second)):
+                entry = complex_of(g[row, j], g[j, row]) * real(scales[row]) * real(scales[j])
+                work[row, j] = (entry - total) * reciprocal
+        for i in range(j + 1, size):
+            work[i, i] = real(work[i, i]) - abs2(work[i, j])
 
 
 @lane_kernel
 def _invert_factor(work: View, size: int) -> None:
     """Put Xᴴ, with X = L⁻¹, above the diagonal of `work`. The diagonal is X's already."""
-    for distance in range(1, size):  # entries at one distance do not wait for each other
-        for j in range(size - distance):
-            i = j + distance
-            work[j, i] = _dot(work[j], work[i], j, i) * (0 - real(work[i, i]))
+    work = packed(work)
+    for i in range(1, size):
+        scale = 0 - real(work[i, i])
+        for j in range(0, i, 2):
+            first, second = _dots(work[j], work[j + 1], work[i], j + 1, i)
+            work[j, i] = fma(conj(work[i, j]), real(work[j, j]), first) * scale
+            if j + 1 < i:
+                work[j + 1, i] = second * scale
 
 
 @inlined
-def _dot(x: View, y: View, start: int, end: int) -> Any:
-    """Σ x·conj(y), as four real sums that do not wait for each other."""
-    by_real = by_imag = zero(x)
+def _dots(x: View, w: View, y: View, start: int, end: int) -> Any:
+    """Σ x·conj(y) and Σ w·conj(y): eight real sums, enough that none waits for its last step."""
+    x_real = x_imag = w_real = w_imag = zero(x)
     for k in range(start, end):
         keep_rolled()
-        by_real, by_imag = fma(x[k], real(y[k]), by_real), fma(x[k], imag(y[k]), by_imag)
-    return complex_of(real(by_real) + imag(by_imag), imag(by_real) - real(by_imag))
+        x_real, x_imag = fma(x[k], real(y[k]), x_real), fma(x[k], imag(y[k]), x_imag)
+        w_real, w_imag = fma(w[k], real(y[k]), w_real), fma(w[k], imag(y[k]), w_imag)
+    return _minus_i_times(x_real, x_imag), _minus_i_times(w_real, w_imag)
+
+
+@inlined
+def _minus_i_times(a: Any, b: Any) -> Any:
+    """a − i·b."""
+    return complex_of(real(a) + imag(b), imag(a) - real(b))

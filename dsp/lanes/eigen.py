@@ -42,7 +42,7 @@ def dominant(
     if size == 2:
         batch.run(two_by_two_kernel, hermitian, labels, out, marks, *numbers)
         return out, marks
-    work = batch.scratch("complex", 2, size, size)
+    work = batch.scratch("complex", 3, size, size)  # A, V, and a row of cosines and sines
     vectors = batch.scratch("complex", 1, size, count)
     gathering = batch.scratch("real", 2, size, size)
     batch.run(dominant_kernel, hermitian, labels, out, marks, work, vectors, gathering, *numbers)
@@ -112,14 +112,13 @@ def dominant_kernel(
 ) -> None:
     """Each lane has other items with `label`, so those are first gathered into full vectors."""
     (groups, items, _, _), width = out.shape, lane_count(out)
-    a, v, vectors = work[0, 0], work[0, 1], found[0, 0]
-    gathered, doubts = gathering[0, 0], gathering[0, 1]
+    vectors, gathered, doubts = found[0, 0], gathering[0, 0], gathering[0, 1]
     places = np.empty((items * width + 1, 2), np.int64)
     for group in range(groups):
         mark = zero(marks)
         if label == EVERY_ITEM:
             for item in range(items):
-                margin = _solve(matrices[group, item], a, v, negligible, out[group, item])
+                margin = _solve(matrices[group, item], work[0], negligible, out[group, item])
                 mark = where(margin > min_margin, mark, 1)
         marks[group, 0, 0, 0] = mark
         total = 0 if label == EVERY_ITEM else _find(labels[group], label, places)
@@ -127,7 +126,7 @@ def dominant_kernel(
             for slot in range(width):
                 place = min(first + slot, total - 1)
                 _copy_lane(matrices[group, places[place, 0]], places[place, 1], gathered, slot)
-            margin = _solve(gathered, a, v, negligible, vectors)
+            margin = _solve(gathered, work[0], negligible, vectors)
             doubts[0, 0] = where(margin > min_margin, zero(marks), 1)
             for slot in range(min(width, total - first)):
                 item, lane = places[first + slot, 0], places[first + slot, 1]
@@ -158,8 +157,9 @@ def _copy_lane(source: View, source_lane: int, target: View, target_lane: int) -
 
 
 @lane_kernel
-def _solve(hermitian: View, a: View, v: View, negligible: float, out: View) -> Any:
-    """Fill `out`, with A and V as working space, and return the margin."""
+def _solve(hermitian: View, work: View, negligible: float, out: View) -> Any:
+    """Fill `out`, and return the margin."""
+    a, v = work[0], work[1]
     trace = real(zero(a))
     for i in range(a.shape[0]):
         trace += hermitian[i, i]
@@ -171,51 +171,70 @@ def _solve(hermitian: View, a: View, v: View, negligible: float, out: View) -> A
             v[i, j] = v[j, i] = 0
         a[i, i] = where(trace > 0, hermitian[i, i] * scale, 0)
         v[i, i] = 1
-    _diagonalize(a, v, negligible)
+    _diagonalize(a, v, work[2, 0], negligible)
     return _take_strongest(a, v, out)
 
 
 @lane_kernel
-def _diagonalize(a: View, v: View, negligible: float) -> None:
+def _diagonalize(a: View, v: View, turns: View, negligible: float) -> None:
     """Rotate A to its eigenvalues and V to its eigenvectors.
 
     A lane that has converged gets the identity, so no matrix depends on its neighbours.
     """
-    size, a, v = a.shape[0], packed(a), packed(v)
+    size, a, v, turns = a.shape[0], packed(a), packed(v), packed(turns)
+    distances = 2  # the power of two that no p ^ q reaches
+    while distances < size:
+        distances *= 2
     for _ in range(MAX_SWEEPS):
-        rotated = False
+        largest = real(zero(a))
+        for p in range(size):
+            for q in range(p):
+                off = abs2(a[q, p])
+                largest = where(off > largest, off, largest)
+        if not any_lane(largest > negligible):
+            return
         # Pairs with the same p ^ q have no row in common, so the CPU can overlap their work.
-        for distance in range(1, 2 * size - 2):
+        for distance in range(1, distances):
             for p in range(size - 1):
                 q = p ^ distance
-                if not p < q < size:
-                    continue
-                off = abs2(a[p, q])
-                active = off > negligible
-                if not any_lane(active):
-                    continue
-                rotated = True
-                half_gap = (real(a[q, q]) - real(a[p, p])) * 0.5
-                root = sqrt(fma(half_gap, half_gap, off))
-                # The tangent of the smaller of the two angles that clear A[p, q], over |A[p, q]|.
-                t = where(active, 1 / where(half_gap < 0, half_gap - root, half_gap + root), 0)
-                shift = where(active, t * off, 0)
-                cosine = 1 / sqrt(fma(t, shift, 1))
-                sine = where(active, a[p, q] * (t * cosine), 0)
-                a[p, p] -= shift
-                a[q, q] += shift
-                a[p, q] = where(active, 0, a[p, q])
-                a[q, p] = conj(a[p, q])
-                back = 0 - conj(sine)
-                for r in range(size):
-                    x, y = v[r, p], v[r, q]
-                    v[r, p], v[r, q] = fma(y, back, x * cosine), fma(x, sine, y * cosine)
-                    if r != p and r != q:
-                        x, y = a[r, p], a[r, q]
-                        x, y = fma(y, back, x * cosine), fma(x, sine, y * cosine)
-                        a[r, p], a[r, q], a[p, r], a[q, r] = x, y, conj(x), conj(y)
-        if not rotated:
-            return
+                if p < q < size:
+                    turns[p], turns[q] = _clear(a, p, q, negligible)
+            for p in range(size - 1):
+                q = p ^ distance
+                if p < q < size:
+                    _rotate(a, v, p, q, real(turns[p]), turns[q])
+
+
+@inlined
+def _clear(a: View, p: int, q: int, negligible: float) -> Any:
+    """Rotate the 2 × 2 block of rows p and q to a diagonal one; return the cosine and sine."""
+    off = abs2(a[p, q])
+    active = off > negligible
+    half_gap = (real(a[q, q]) - real(a[p, p])) * 0.5
+    root = sqrt(fma(half_gap, half_gap, off))
+    # The tangent of the smaller of the two angles that clear A[p, q], over |A[p, q]|.
+    t = where(active, 1 / where(half_gap < 0, half_gap - root, half_gap + root), 0)
+    shift = where(active, t * off, 0)
+    cosine = 1 / sqrt(fma(t, shift, 1))
+    sine = where(active, a[p, q] * (t * cosine), 0)
+    a[p, p] -= shift
+    a[q, q] += shift
+    a[p, q] = where(active, 0, a[p, q])
+    a[q, p] = conj(a[p, q])
+    return cosine, sine
+
+
+@inlined
+def _rotate(a: View, v: View, p: int, q: int, cosine: Any, sine: Any) -> None:
+    """Rotate columns p and q of V, and the rest of A's."""
+    back = 0 - conj(sine)
+    for r in range(a.shape[0]):
+        if r != p and r != q:
+            x, y = a[r, p], a[r, q]
+            x, y = fma(y, back, x * cosine), fma(x, sine, y * cosine)
+            a[r, p], a[r, q], a[p, r], a[q, r] = x, y, conj(x), conj(y)
+        x, y = v[r, p], v[r, q]
+        v[r, p], v[r, q] = fma(y, back, x * cosine), fma(x, sine, y * cosine)
 
 
 @lane_kernel

@@ -65,6 +65,11 @@ class _MaskModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.IntType(1), kind.width))
 
 
+def fence(builder: Any, vector: Any) -> Any:
+    """Emit nothing, but keep LLVM from merging what made `vector` with what uses it."""
+    return call(builder, f"llvm.arithmetic.fence.{suffix(vector.type)}", vector.type, vector)
+
+
 def broadcast(builder: Any, scalar: Any, width: int) -> Any:
     """Emit a register with `scalar` in every lane."""
     index = ir.IntType(32)
@@ -229,7 +234,8 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
     def emit(builder: Any, mask: Any, a: list[Any], b: list[Any]) -> list[Any]:
         pairs = zip(_padded(a, b), _padded(b, a), strict=True)
-        return [builder.select(mask, x, y) for x, y in pairs]
+        # Unfenced, a choice that is stored may become a masked store, which is far slower.
+        return [fence(builder, builder.select(mask, x, y)) for x, y in pairs]
 
     result: Any = _widest(a, b)
     return result(mask, a, b), _lowering(emit)
