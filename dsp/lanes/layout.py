@@ -6,12 +6,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.lanes import elementwise
-from dsp.lanes.batch import Batch, Lanes
+from dsp.lanes.batch import CACHE_LINE_BYTES, Batch, Lanes
 from dsp.lanes.runs import scalars_past_boundary, tile_from_lanes, tile_to_lanes
+from dsp.lanes.vectors import VECTOR_BYTES
 from dsp.lanes.views import View, lane_count, lane_kernel, prefetch
 
 LONG_ROW_TILES = 8  # from here on a row is worth one more tile to align it, and prefetching
 PREFETCH_TILES = 3
+
+
+class Mirrored(Lanes):
+    """A single complex item that is also at hand row by row: see `mirror`."""
+
+    def __init__(self, lanes: Lanes, rows: NDArray[Any]) -> None:
+        super().__init__(lanes.data, lanes.element)
+        self.rows = View(rows)
+
+
+def empty_mirror(batch: Batch, rows: int, columns: int) -> NDArray[Any]:
+    """Real (groups, matrices of a group, rows, 2 · columns), with undefined contents."""
+    lines = -(-2 * columns * batch.precision.itemsize // CACHE_LINE_BYTES) | 1  # see `Batch`
+    memory = batch.empty("real", batch.width, rows, lines * CACHE_LINE_BYTES // VECTOR_BYTES).data
+    return memory.reshape(*memory.shape[:3], -1)[..., : 2 * columns]
+
+
+def mirror(batch: Batch, lanes: Lanes) -> View:
+    """A single complex item in working memory, with each matrix laid out as by NumPy."""
+    if isinstance(lanes, Mirrored):
+        return lanes.rows
+    rows = View(empty_mirror(batch, *lanes.shape[2:]))
+    batch.run(mirror_kernel, lanes.real_rows, rows)
+    return rows
 
 
 def to_lanes(batch: Batch, matrices: NDArray[Any]) -> Lanes:
@@ -66,3 +91,12 @@ def collect(source: View, target: View) -> None:
         for row in range(rows):
             for start in range(0, length, width):
                 tile_from_lanes(target, (group * width, row, start), source[group, row])
+
+
+@lane_kernel
+def mirror_kernel(source: View, target: View) -> None:
+    groups, width, rows, length = target.shape
+    for group in range(groups):
+        for row in range(rows):
+            for start in range(0, length, width):
+                tile_from_lanes(target[group], (0, row, start), source[group, row])

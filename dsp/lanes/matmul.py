@@ -1,9 +1,6 @@
 """Weights times symbols, straight from and to NumPy's layout.
 
-Here the lanes run along a row of symbols, and a weight is the same all along it. So nothing has
-to be transposed. With Gauss's three products, (a + ib)·(c + id) has the real part
-a·(c + d) − (a + b)·d and the imaginary part b·(c − d) + (a + b)·d. The first terms come from
-a and b as they lie in memory, side by side.
+The lanes run along a row of symbols, as in `panels`, so nothing has to be transposed.
 """
 
 import math
@@ -11,14 +8,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from dsp.lanes import panels
 from dsp.lanes.batch import Batch, aligned_empty
 from dsp.lanes.runs import load_run, store_run
-from dsp.lanes.shuffles import deinterleave, interleave, repeat_pair
-from dsp.lanes.vectors import MANY_REGISTERS, complex_of, fma, imag, real, swap_parts
+from dsp.lanes.shuffles import deinterleave, repeat_pair
+from dsp.lanes.vectors import MANY_REGISTERS
 from dsp.lanes.views import (
     View,
     inlined,
-    keep_rolled,
     lane_count,
     lane_kernel,
     packed,
@@ -36,7 +33,7 @@ def matmul(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
     with Batch(1, precision) as batch:
         size = math.prod(shape)
         out = aligned_empty((size + batch.width,), a.dtype)[:size].reshape(shape)
-        scratch = batch.scratch("real", 1, a.shape[2], 3 * TILE_VECTORS)
+        scratch = batch.scratch("real", 1, a.shape[2], panels.PANEL_VECTORS * TILE_VECTORS)
         _matmul(
             View(a.view(precision)), View(b.view(precision)), View(out.view(precision)), scratch
         )
@@ -60,9 +57,7 @@ def _matmul(left: View, right: View, products: View, scratch: View) -> None:
                     at = start + 2 * width * j
                     first = load_run(b, (k, at), length - at)
                     z = deinterleave(first, load_run(b, (k, at + width), length - at - width))
-                    c, d = real(z), imag(z)
-                    panel[k, 3 * j], panel[k, 3 * j + 1] = interleave(complex_of(c + d, c - d))
-                    panel[k, 3 * j + 2] = d
+                    panels.put(panel[k], j, z, False)
             for top in range(0, rows, TILE_ROWS):
                 _fill(a, panel, top, start, out)
 
@@ -71,23 +66,17 @@ def _matmul(left: View, right: View, products: View, scratch: View) -> None:
 def _fill(a: View, panel: View, top: int, start: int, out: View) -> None:
     """One tile of the product, from row `top` and real value `start` on."""
     last, length, width = out.shape[0] - 1, out.shape[1], lane_count(out)
-    sums = tile(a, TILE_ROWS, TILE_VECTORS)
+    sums, entries = tile(a, TILE_ROWS, TILE_VECTORS), tile(a, TILE_ROWS, 1)
     for k in range(panel.shape[0]):
         prefetch(a, (top + PREFETCH_ROWS, 2 * TILE_ROWS * k))
         for i in range(TILE_ROWS):
-            if i == 0 or not MANY_REGISTERS:  # with few, each row must load the panel afresh
-                keep_rolled()
-            weight = repeat_pair(a, (min(top + i, last), 2 * k))
-            for j in range(TILE_VECTORS):
-                total = sums[i, j]
-                total[0] = fma(weight, panel[k, 3 * j], total[0])
-                total[1] = fma(weight, panel[k, 3 * j + 1], total[1])
-                total[2] = fma(weight + swap_parts(weight), panel[k, 3 * j + 2], total[2])
+            entries[i, 0, 0] = repeat_pair(a, (min(top + i, last), 2 * k))
+        panels.add_products(sums, entries, panel[k])
     for i in range(TILE_ROWS):
         for j in range(TILE_VECTORS):
             row, at = out[min(top + i, last)], start + 2 * width * j
-            first, second = interleave(complex_of(0 - sums[i, j, 2], sums[i, j, 2]))
+            first, second = panels.finish(sums[i, j], False)
             if at < length:
-                store_run(row, at, width, sums[i, j, 0] + first)
+                store_run(row, at, width, first)
             if at + width < length:
-                store_run(row, at + width, width, sums[i, j, 1] + second)
+                store_run(row, at + width, width, second)

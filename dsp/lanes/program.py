@@ -41,13 +41,14 @@ KERNELS: tuple[Callable[..., None], ...] = (  # in the order of `_run`
     elementwise.copy_kernel,
     elementwise.keep_larger_kernel,
     elementwise.copy_chosen_kernel,
-    tall.along_rows_kernel,
+    tall.to_panels_kernel,
     tall.adjoint_times_kernel,
     wide.grams_kernel,
     wide.adjoint_times_kernel,
     elementwise.unfold_kernel,
     eigen.two_by_two_kernel,
     eigen.one_by_one_kernel,
+    layout.mirror_kernel,
 )
 
 
@@ -191,9 +192,9 @@ def _run(
         elif kernel == 13:
             elementwise.copy_chosen_kernel(_complex(v, 0), _real(v, 1), _complex(v, 2), x)
         elif kernel == 14:
-            tall.along_rows_kernel(_complex(v, 0), _complex(v, 1), _real(v, 2))
+            tall.to_panels_kernel(_complex(v, 0), _real(v, 1), _complex(v, 2))
         elif kernel == 15:
-            tall.adjoint_times_kernel(_complex(v, 0), _complex(v, 1), _real(v, 2), _plain(v, 3))
+            tall.adjoint_times_kernel(_wide(v, 0), _real(v, 1), _plain(v, 2), _plain(v, 3))
         elif kernel == 16:
             wide.grams_kernel(_wide(v, 0), _real(v, 1))
         elif kernel == 17:
@@ -204,3 +205,5 @@ def _run(
             eigen.two_by_two_kernel(_real(v, 0), _real(v, 1), _complex(v, 2), _real(v, 3), x, y, z)
         elif kernel == 20:
             eigen.one_by_one_kernel(_complex(v, 0), _real(v, 1))
+        elif kernel == 21:
+            layout.mirror_kernel(_rows(v, 0), _wide(v, 1))

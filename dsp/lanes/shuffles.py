@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from dsp.lanes.vectors import VECTOR_BYTES, Vector, broadcast, call, join, split, suffix
+from dsp.lanes.vectors import VECTOR_BYTES, Vector, broadcast, fence, join, split
 from dsp.lanes.views import INT32, address_of, fields, register_at
 
 # Within and between pieces of this size, x86 shuffles without a register of indices.
@@ -82,27 +82,11 @@ def repeat_pair(_: Any, view: Any, index: Any) -> Any:
         address = address_of(context, builder, signature, values)
         both = ir.IntType(2 * view.precision.bitwidth)
         pair = builder.load(builder.bitcast(address, both.as_pointer()), align=4)
-        return builder.bitcast(broadcast(builder, pair, vector.width // 2), vector.register)
+        pairs = broadcast(builder, pair, vector.width // 2)
+        # Unfenced, LLVM would swap the scalars, and pay a second shuffle to repeat them again.
+        return fence(builder, builder.bitcast(pairs, vector.register))
 
     return vector(view, index), lower
-
-
-@intrinsic
-def repeat_lane(_: Any, view: Any, index: Any, lane: Any) -> Any:
-    """One lane of view[index], which is complex, in all lanes."""
-    vector = view.vector
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = address_of(context, builder, signature, values)
-        scalars = builder.bitcast(address, vector.register.element.as_pointer())
-        first = builder.gep(scalars, [values[2]])
-        parts = [builder.load(builder.gep(first, [INT32(at)])) for at in (0, vector.width)]
-        # Unfenced, LLVM would do sums on the scalars, and pay a shuffle to repeat each result.
-        fence = f"llvm.arithmetic.fence.{suffix(vector.register)}"
-        repeated = [broadcast(builder, part, vector.width) for part in parts]
-        return join(builder, [call(builder, fence, vector.register, each) for each in repeated])
-
-    return vector(view, index, types.intp), lower
 
 
 @intrinsic

@@ -7,9 +7,11 @@ more than using it. Here the lanes run along a row, as in `matmul`, and memory i
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from dsp.lanes.batch import CACHE_LINE_BYTES, Batch, Lanes
+from dsp.lanes.layout import Mirrored, empty_mirror
 from dsp.lanes.runs import load_run, store_run, tile_to_lanes
 from dsp.lanes.shuffles import sum_lanes
 from dsp.lanes.vectors import fma, negate_real, swap_parts
@@ -76,13 +78,13 @@ def grams(batch: Batch, a: Wide) -> list[Lanes]:
 
 
 def adjoint_times(batch: Batch, a: Lanes, b: Wide) -> list[Lanes]:
-    """Aᴴ·B of each part."""
+    """Aᴴ·B of each part, with the items one below the other."""
     (_, items, _, rows), columns = a.shape, b.array.shape[3]
-    out = batch.empty("complex", items, rows, columns)
-    staged = batch.scratch("real", batch.width, rows, 2 * columns // batch.width | 1)
-    staging = View(staged.data.reshape(1, batch.width, rows, -1))
-    batch.run(adjoint_times_kernel, a, b.view, out.real_rows, staging)
-    return out.split_columns((b.columns,) * b.parts)
+    out = batch.empty("complex", 1, items * rows, columns)
+    mirror = empty_mirror(batch, items * rows, columns)
+    batch.run(adjoint_times_kernel, a, b.view, out.real_rows, View(mirror))
+    parts = out.split_columns((b.columns,) * b.parts), np.split(mirror, b.parts, axis=3)
+    return [Mirrored(lanes, rows) for lanes, rows in zip(*parts, strict=True)]
 
 
 @lane_kernel
@@ -112,15 +114,16 @@ def _gram(a: View, start: int, length: int, out: View) -> None:
     """
     width, i2, i3 = lane_count(a), min(2, a.shape[0] - 1), a.shape[0] - 1
     ahead, step = a.shape[0] * (a.shape[1] + start), a.shape[0] * width // 2
-    d0 = d1 = d2 = d3 = r10 = r20 = r21 = r30 = r31 = r32 = zero(a)
+    d0 = d1 = r10 = r20 = r21 = r30 = r31 = r32 = zero(a)
     for m in range(start, start + length, width):
         (x0, x1, x2, x3), ahead = _column(a, m, ahead), ahead + step
-        d0, d1, d2, d3 = fma(x0, x0, d0), fma(x1, x1, d1), fma(x2, x2, d2), fma(x3, x3, d3)
+        d0, d1 = fma(x0, x0, d0), fma(x1, x1, d1)
         r10, r20, r30 = fma(x1, x0, r10), fma(x2, x0, r20), fma(x3, x0, r30)
         r21, r31, r32 = fma(x2, x1, r21), fma(x3, x1, r31), fma(x3, x2, r32)
-    q10 = q20 = q21 = q30 = q31 = q32 = zero(a)
+    d2 = d3 = q10 = q20 = q21 = q30 = q31 = q32 = zero(a)
     for m in range(start, start + length, width):
         (x0, x1, x2, x3), ahead = _column(a, m, ahead), ahead + step
+        d2, d3 = fma(x2, x2, d2), fma(x3, x3, d3)
         y0, y1, y2 = swap_parts(x0), swap_parts(x1), swap_parts(x2)
         q10, q20, q30 = fma(x1, y0, q10), fma(x2, y0, q20), fma(x3, y0, q30)
         q21, q31, q32 = fma(x2, y1, q21), fma(x3, y1, q31), fma(x3, y2, q32)
@@ -134,43 +137,43 @@ def _gram(a: View, start: int, length: int, out: View) -> None:
 
 
 @lane_kernel
-def adjoint_times_kernel(left: View, right: View, out: View, staging: View) -> None:
+def adjoint_times_kernel(left: View, right: View, out: View, mirror: View) -> None:
     """Each item is worked out for a group's matrices in turn, and transposed while in the cache."""
     groups, items, _, rows = left.shape
-    width, staged = lane_count(out), staging[0]
-    item_values = right.shape[2] * right.shape[3]
+    width, item_values = lane_count(out), right.shape[2] * right.shape[3]
     for group in range(groups):
-        first = group * width
-        count = min(width, right.shape[0] - first)
-        skipped = width - count  # a tile repeats the last row of `staged` in its spare lanes
         for item in range(items):
-            a = left[group, item]
-            for lane in range(count):
-                b, row = right[first + lane, item], staged[skipped + lane]
-                ahead = item_values * (items if lane < count - 1 else 1 - lane * items)
-                _combine(one_lane(a, lane), one_lane(a, width + lane), b, ahead, row)
-            for i in range(rows):
+            a, top = left[group, item], item * rows
+            for lane in range(width):
+                b = right[min(group * width + lane, right.shape[0] - 1), item]
+                ahead = item_values * (items if lane < width - 1 else 1 - lane * items)
+                re, im = one_lane(a, lane), one_lane(a, width + lane)
+                _combine(re, im, b, ahead, mirror[group, lane], top)
+            for row in range(top, top + rows):
                 for start in range(0, out.shape[2], width):
-                    tile_to_lanes(staged, (skipped, i, start), out[group, item * rows + i])
+                    tile_to_lanes(mirror[group], (0, row, start), out[group, row])
 
 
 @lane_kernel
-def _combine(re: View, im: View, b: View, ahead: int, out: View) -> None:
-    """conj(a)·b = Re(a)·b − i·Im(a)·b."""
+def _combine(re: View, im: View, b: View, ahead: int, out: View, top: int) -> None:
+    """conj(a)·b = Re(a)·b − i·Im(a)·b, into the rows from `top` on."""
     width, out = lane_count(b), packed(out)
-    step = b.shape[0] * width // out.shape[0]
-    for i in range(out.shape[0]):
+    step = b.shape[0] * width // re.shape[1]
+    for i in range(re.shape[1]):
         a_re, (a0, a1, a2, a3) = _factors(re, i), _factors(im, i)
         a_im = negate_real(a0), negate_real(a1), negate_real(a2), negate_real(a3)
         for m in range(0, b.shape[1], width):
             keep_rolled()
             x, ahead = _column(b, m, ahead), ahead + step
-            store_run(out, (i, m), width, _dot(a_re, x) + swap_parts(_dot(a_im, x)))
+            store_run(out, (top + i, m), width, _dot(a_re, x) + swap_parts(_dot(a_im, x)))
 
 
 @lane_kernel
 def _column(a: View, m: int, ahead: int) -> Any:
-    """A vector from each of four rows, the last repeated if there are fewer."""
+    """A vector from each of four rows, the last repeated if there are fewer.
+
+    Also fetches the two vectors that lie `ahead` values after the matrix's start.
+    """
     width, i2, i3 = lane_count(a), min(2, a.shape[0] - 1), a.shape[0] - 1
     a = packed(a)
     for offset in range(0, 2 * width, CACHE_LINE_BYTES // 4):

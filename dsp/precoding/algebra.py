@@ -8,8 +8,10 @@ import numpy as np
 
 from dsp.lanes import cholesky, eigen, elementwise, norms, products, tall, wide
 from dsp.lanes.batch import Lanes
+from dsp.lanes.layout import from_lanes
 from dsp.precoding import singular
 from dsp.precoding.block import current_batch, current_block
+from dsp.precoding.packing import Array
 
 # Rounding errors grow with the condition number. These limits keep float32 within 1e-3.
 MAX_GROWTH_FLOAT32 = 5e3
@@ -56,7 +58,7 @@ def equalize(channel: Lanes | wide.Part, equalizers: Lanes) -> Lanes:
     """C = blkdiag(U_kᴴ)·H."""
     if isinstance(channel, wide.Part):
         parts = current_block().once(wide.adjoint_times, current_batch(), equalizers, channel.whole)
-        return parts[channel.index].stacked
+        return parts[channel.index]
     if channel.shape[2] == 1 and not current_block().is_float64:
         return channel.stacked  # U_k = 1, unless a bus has quantized it, which is done in float64
     return (
@@ -70,6 +72,27 @@ def zero_force(equivalent: Lanes, stream_gram: Lanes, regularization: float) -> 
     inverse, marks = block.once(_normalized_inverse, stream_gram, regularization)
     block.doubt(marks)
     return tall.Product(equivalent, inverse)
+
+
+def multiply_out(product: tall.Product, out: Array, done: Array) -> None:
+    """Fill `out`, (matrices, M_p, K·L), with the result of `zero_force`. For `done`, see `tall`."""
+    batch = current_batch()
+    if tall.suits(batch, product):
+        panels = current_block().once(tall.to_panels, batch, product.b)
+        tall.adjoint_times(batch, product.a, panels, out, done)
+    else:
+        lanes = products.adjoint_times(batch, product.a, product.b)
+        write(lanes, out)
+        batch.recycle(lanes)
+
+
+def write(lanes: Lanes, out: Array) -> None:
+    """Fill `out`, which may be in another precision than the batch."""
+    batch = current_batch()
+    if out.real.dtype == batch.precision:
+        from_lanes(batch, lanes, out)
+    else:
+        out[...] = from_lanes(batch, lanes).reshape(out.shape)
 
 
 def _normalized_inverse(stream_gram: Lanes, regularization: float) -> tuple[Lanes, Lanes]:

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dsp.lanes import elementwise, products, tall, wide
+from dsp.lanes import elementwise, tall, wide
 from dsp.lanes.batch import Lanes
 from dsp.lanes.layout import from_lanes, to_lanes
-from dsp.precoding.algebra import total
+from dsp.precoding.algebra import multiply_out, total
 from dsp.precoding.block import current_batch
 from dsp.precoding.fronthaul import Tally
 from dsp.precoding.messages import (
@@ -143,7 +143,11 @@ class Bus:
         if isinstance(value, wide.Part):
             return value.array
         if isinstance(value, tall.Product):
-            value = products.adjoint_times(current_batch(), value.a, value.b)
+            batch = current_batch()
+            shape = batch.matrices, 1, value.a.shape[3], value.b.shape[3]
+            weights = np.empty(shape, np.result_type(batch.precision, 1j))
+            multiply_out(value, weights[:, 0], done=weights[:, 0])
+            return weights
         if isinstance(value, Lanes):
             return from_lanes(current_batch(), value)
         return fold_hermitian(value) if message.form == "hermitian" else value

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dsp.lanes import products, tall, wide
+from dsp.lanes import tall, wide
 from dsp.lanes.batch import Batch, Lanes
 from dsp.lanes.layout import from_lanes, to_lanes
-from dsp.precoding.algebra import total
-from dsp.precoding.block import Block, current_block
+from dsp.precoding.algebra import multiply_out, total, write
+from dsp.precoding.block import Block
 from dsp.precoding.bus import Bus
 from dsp.precoding.fronthaul import Tally
 from dsp.precoding.job import Job
@@ -52,13 +52,15 @@ def run_block(job: Job, channels: Channels, out: Outputs, batch: Batch, part: sl
     on_lanes = not job.scheme.plain_numpy
     bus = Bus(job.transport, job.bus_bits, on_lanes)
 
-    def bcu_steps(bcu: int, own: Any) -> Steps:
+    def bcu_steps(bcu: int, own: Any, memory: Array) -> Steps:
         channel = LocalChannel(own, bcu, job.sizes, job.regularization)
         weights, equalizers = yield from job.scheme.steps(channel, job.streams)
-        if weights is not None:
-            _deliver(batch, weights, out.weights[bcu][part])
+        if isinstance(weights, tall.Product):
+            multiply_out(weights, out.weights[bcu][part], memory)
+        elif weights is not None:
+            _deliver(weights, out.weights[bcu][part])
         if bcu == min(out.weights):
-            _deliver(batch, equalizers, out.equalizers[part])
+            _deliver(equalizers, out.equalizers[part])
         if isinstance(weights, Lanes):
             batch.recycle(weights)
         return weights, equalizers
@@ -66,7 +68,8 @@ def run_block(job: Job, channels: Channels, out: Outputs, batch: Batch, part: sl
     running: dict[int, Steps] = {}
     for bcus, channel in channels.items():
         owns = _deal(job, batch, channel[part], bcus)
-        running |= {bcu: bcu_steps(bcu, own) for bcu, own in zip(bcus, owns, strict=True)}
+        shares = _memory_shares(job, channel[part], bcus)
+        running |= dict(zip(bcus, map(bcu_steps, bcus, owns, shares), strict=True))
     with Block(batch) as block:
         _in_step(block, bus, running)
         for bcu, doubts in zip(out.weights, out.doubts.T, strict=True):
@@ -90,20 +93,17 @@ def _deal(job: Job, batch: Batch, channel: Array, bcus: tuple[int, ...]) -> list
     return to_lanes(batch, channel).split_columns(sizes)
 
 
-def _deliver(batch: Batch, value: Any, out: Array) -> None:
-    if isinstance(value, tall.Product) and tall.suits(batch, value):
-        right = current_block().once(tall.along_rows, batch, value.b)
-        tall.adjoint_times(batch, value.a, right, out)
-    elif isinstance(value, tall.Product):
-        lanes = products.adjoint_times(batch, value.a, value.b)
-        _deliver(batch, lanes, out)
-        batch.recycle(lanes)
-    elif not isinstance(value, Lanes):
-        out[...] = value
-    elif out.real.dtype == batch.precision:
-        from_lanes(batch, value, out)
+def _deliver(value: Any, out: Array) -> None:
+    if isinstance(value, Lanes):
+        write(value, out)
     else:
-        out[...] = from_lanes(batch, value).reshape(out.shape)
+        out[...] = value
+
+
+def _memory_shares(job: Job, channel: Array, bcus: tuple[int, ...]) -> list[Array]:
+    """A channel's memory, cut up for prefetching: (matrices, M_p, K·N_R) for each BCU."""
+    edges = np.cumsum([job.sizes[bcu] for bcu in bcus[:-1]], dtype=int)
+    return np.split(channel.reshape(len(channel), channel.shape[3], -1), edges, axis=1)
 
 
 def _in_step(block: Block, bus: Bus, running: dict[int, Steps]) -> None:

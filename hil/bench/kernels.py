@@ -115,7 +115,7 @@ class _TimedBatch(Batch):
             products.adjoint_times_kernel: "equivalent channel" if is_per_user else "weights",
             cholesky.invert_kernel: "inverse",
             wide.adjoint_times_kernel: "equivalent channel",
-            tall.along_rows_kernel: "weights",
+            tall.to_panels_kernel: "weights",
             tall.adjoint_times_kernel: "weights",
         }
         self.seconds[steps.get(kernel, "other")] += elapsed

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dsp.channels.fading import complex_gaussian
 from dsp.lanes import eigen
 from dsp.lanes.batch import Batch
 from dsp.lanes.layout import from_lanes, to_lanes
@@ -46,3 +47,17 @@ def test_a_tie_is_doubted_only_in_an_item_with_the_label(size):
     grams = np.tile([np.eye(size), np.ones((size, size))], (2, 1, 1, 1)).astype(complex)
     labels = np.array([[1, 0], [0, 1]]).reshape(2, 2, 1, 1)
     assert dominant(grams, 1, np.float32, labels)[1].tolist() == [True, False]
+
+
+@pytest.mark.parametrize("share", [0, 0.05, 0.5, 1])
+@pytest.mark.parametrize("size", [1, 2, 4, 5])
+def test_labelled_items_get_the_bits_that_they_get_among_all(size, share):
+    rng = np.random.default_rng(size)
+    a = complex_gaussian(rng, (37, 6, size, 8))
+    grams, is_labelled = a @ a.conj().mT, rng.random((37, 6)) < share
+    every, _ = dominant(grams, 1, np.float32)
+    some, _ = dominant(grams, 1, np.float32, is_labelled[..., None, None])
+    np.testing.assert_array_equal(some[is_labelled], every[is_labelled])
+    strongest = np.linalg.eigvalsh(grams)[..., -1, None, None]
+    np.testing.assert_allclose(grams @ every, strongest * every, atol=1e-4)
+    np.testing.assert_allclose(np.linalg.norm(every, axis=2), 1, atol=1e-5)
