@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from dsp.lanes import cholesky, eigen, elementwise, layout, norms, products, tall, wide
+from dsp.lanes import cholesky, eigen, elementwise, layout, norms, products, tall, vectors, wide
 from dsp.lanes.batch import Batch, aligned, thread_memory
 from dsp.lanes.threads import CALLER, Progress, all_finish_soon, next_part, share
 from dsp.lanes.vectors import VECTOR_BYTES
@@ -23,6 +25,9 @@ WIDTH = VECTOR_BYTES // 4  # programs work in float32
 MAX_VIEWS, MAX_NUMBERS = 7, 3  # arguments of one kernel
 # A view is written down as: its array (0 is working memory), an offset, a shape and strides.
 ARRAY, OFFSET, SHAPE, STRIDES, FIELDS = 0, 1, 2, 6, 10
+
+Ticks = NDArray[np.int64]
+UNTIMED: Ticks = np.zeros(0, np.int64)
 
 _address = operator.attrgetter("ctypes.data")
 
@@ -62,14 +67,17 @@ class Program:
     matrices: int
     memory_bytes: int
 
-    def run(self, arrays: Sequence[NDArray[Any]], threads: int) -> None:
-        """Work on `arrays`, which are laid out like those recorded with but of any length."""
+    def run(self, arrays: Sequence[NDArray[Any]], threads: int, ticks: Ticks = UNTIMED) -> None:
+        """Work on `arrays`, which are laid out like those recorded with but of any length.
+
+        On one thread, `ticks`, of shape (calls,), can gather the CPU's clock ticks in each call.
+        """
         matrices, addresses = len(arrays[0]), list(map(_address, arrays))
 
         def work(progress: Progress, thread: int) -> bool:
             thread_memory.reserve(self.memory_bytes)
             bases = np.array([thread_memory.address, *addresses], np.int64)
-            tables = self.calls, self.views, self.numbers
+            tables = self.calls, self.views, self.numbers, ticks
             is_finished = _run(*tables, bases, progress, thread, matrices, self.matrices)
             thread_memory.trim()
             return is_finished
@@ -134,6 +142,14 @@ def _place(views: Any, count: int, bases: Any, first: int, matrices: int, live: 
             live[i, 1] = min(live[i, 1], (matrices + WIDTH - 1) // WIDTH)
 
 
+@intrinsic
+def _clock(_: Any) -> Any:
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        return vectors.call(builder, "llvm.readcyclecounter", context.get_value_type(types.int64))
+
+    return types.int64(), lower
+
+
 _plain, _wide = view_reader("scalar", 3), view_reader("scalar", 4)
 _rows, _real, _complex = view_reader("real", 3), view_reader("real", 4), view_reader("complex", 4)
 
@@ -143,6 +159,7 @@ def _run(
     calls: Any,
     views: Any,
     numbers: Any,
+    ticks: Any,
     bases: Any,
     progress: Any,
     thread: int,
@@ -160,6 +177,7 @@ def _run(
                 return thread == CALLER and all_finish_soon(progress, total)
         _place(views[call], calls[call, 1], bases, first, count, v)
         kernel, x, y, z = calls[call, 0], numbers[call, 0], numbers[call, 1], numbers[call, 2]
+        started = _clock() if len(ticks) else 0
         if kernel == 0:
             layout.spread(_plain(v, 0), _rows(v, 1))
         elif kernel == 1:
@@ -207,3 +225,5 @@ def _run(
             eigen.one_by_one_kernel(_complex(v, 0), _real(v, 1))
         elif kernel == 21:
             layout.mirror_kernel(_rows(v, 0), _wide(v, 1))
+        if len(ticks):
+            ticks[call] += _clock() - started

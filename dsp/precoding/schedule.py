@@ -63,13 +63,13 @@ def _replay(job: Job, channels: Channels, out: Outputs, threads: int) -> Tally:
     if (known := _programs.get(key)) is None:
         if len(_programs) >= MAX_KEPT_PROGRAMS:
             _programs.clear()
-        known = _programs[key] = _record(job, channels, out.stacks, size)
+        known = _programs[key] = record(job, channels, out.stacks, size)
     program, tally = known
-    program.run(_arrays(channels, out), threads)
+    program.run(replayed_arrays(channels, out), threads)
     return tally.scaled(matrices, over=size)
 
 
-def _record(job: Job, channels: Channels, weights: Channels, size: int) -> tuple[Program, Tally]:
+def record(job: Job, channels: Channels, weights: Channels, size: int) -> tuple[Program, Tally]:
     """The scheme's kernel calls and bus traffic for one block of `size` matrices."""
 
     def stand_ins(arrays: Channels) -> Channels:
@@ -77,12 +77,12 @@ def _record(job: Job, channels: Channels, weights: Channels, size: int) -> tuple
         return {bcus: np.empty((size, *a.shape[1:]), a.dtype) for bcus, a in arrays.items()}
 
     channels, out = stand_ins(channels), Outputs(job, stand_ins(weights), np.float32)
-    recorder = Recorder(_arrays(channels, out))
+    recorder = Recorder(replayed_arrays(channels, out))
     tally = run_block(job, channels, out, recorder, slice(0, size))
     return recorder.program(), tally
 
 
-def _arrays(channels: Channels, out: Outputs) -> list[Array]:
+def replayed_arrays(channels: Channels, out: Outputs) -> list[Array]:
     return [*channels.values(), *out.stacks.values(), out.equalizers, out.doubts]
 
 

@@ -5,21 +5,21 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dsp.lanes import cholesky, eigen, products, tall, wide
-from dsp.lanes.batch import Batch, aligned_empty
-from dsp.lanes.vectors import VECTOR_BYTES, fma
+from dsp.lanes.batch import aligned_empty
+from dsp.lanes.program import KERNELS, WIDTH
+from dsp.lanes.vectors import fma
 from dsp.lanes.views import View, lane_kernel
 from dsp.precoding.job import bcu_sizes, make_job
-from dsp.precoding.rounds import Outputs, run_block
+from dsp.precoding.rounds import Outputs
+from dsp.precoding.schedule import record, replayed_arrays
 from hil.bench.precoding import PAPER, SLOT_SYMBOLS, gaussian
 from hil.bench.rows import Row
 from hil.bench.timing import best_seconds, milliseconds, require_agreement
 
-WIDTH = VECTOR_BYTES // 4
 PROFILES = 20
 PEAK_STEPS = 100_000
 SPIN_STEPS = 1_200_000  # about as long as each core's half of a design
@@ -28,6 +28,15 @@ TWO_CORE_ROUNDS = 200  # on a shared machine, both cores are seldom undisturbed 
 # three real multiplications in place of four, and so can pass 100 % of the peak.
 COMPLEX_FLOPS = 8
 JACOBI_SWEEPS = 4  # nominal: the true number depends on the matrix
+STEPS: dict[Callable[..., None], str] = {
+    wide.grams_kernel: "users' Gram matrices",
+    eigen.dominant_kernel: "eigenvectors",
+    wide.adjoint_times_kernel: "equivalent channel",
+    products.gram_kernel: "streams' Gram matrix",
+    cholesky.invert_kernel: "inverse",
+    tall.to_panels_kernel: "weights",
+    tall.adjoint_times_kernel: "weights",
+}
 
 
 def kernel_rows() -> Iterator[Row]:
@@ -51,7 +60,7 @@ def kernel_rows() -> Iterator[Row]:
     }
     for step, count in multiply_adds.items():
         yield row(step, count * COMPLEX_FLOPS, seconds[step])
-    yield Row("sums, choices and copies", seconds["other"] * 1e3, "ms", "with the clock's own time")
+    yield Row("sums, choices and copies", seconds["other"] * 1e3, "ms", "the rest of the kernels")
 
     precoder = PAPER.design(PAPER.channel())
     apply = partial(precoder.apply, gaussian(PAPER.matrices, streams, SLOT_SYMBOLS))
@@ -98,39 +107,20 @@ def _multiply_add(values: View, steps: int) -> None:
     values[2], values[3], values[4], values[5], values[6] = a, b, c, d, e
 
 
-class _TimedBatch(Batch):
-    def __init__(self, seconds: dict[str, float]) -> None:
-        super().__init__(WIDTH, np.float32)
-        self.seconds = seconds
-
-    def run(self, kernel: Callable[..., None], *arguments: Any) -> None:
-        started = time.thread_time()
-        kernel(*arguments)
-        elapsed = time.thread_time() - started
-        is_per_user = arguments[0].shape[1] == PAPER.users
-        steps: dict[Callable[..., None], str] = {
-            wide.grams_kernel: "users' Gram matrices",
-            products.gram_kernel: "users' Gram matrices" if is_per_user else "streams' Gram matrix",
-            eigen.dominant_kernel: "eigenvectors",
-            products.adjoint_times_kernel: "equivalent channel" if is_per_user else "weights",
-            cholesky.invert_kernel: "inverse",
-            wide.adjoint_times_kernel: "equivalent channel",
-            tall.to_panels_kernel: "weights",
-            tall.adjoint_times_kernel: "weights",
-        }
-        self.seconds[steps.get(kernel, "other")] += elapsed
-
-
 def _profiles() -> Iterator[dict[str, float]]:
-    """Seconds in each kernel within whole designs, so with the caches as they really are."""
+    """Seconds in each step within whole designs, so with the caches as they really are."""
     channel, sizes = PAPER.channel(), bcu_sizes(PAPER.bcus, PAPER.antennas)
     job = make_job(channel.shape, sizes, "apd", PAPER.streams, None, None)
     weights = aligned_empty((PAPER.matrices, PAPER.antennas, job.total_streams), channel.dtype)
     bcus = tuple(range(PAPER.bcus))
     out = Outputs(job, {bcus: weights}, np.float32)
+    program, _ = record(job, {bcus: channel}, out.stacks, WIDTH)
+    arrays = replayed_arrays({bcus: channel}, out)
     for _ in range(PROFILES):
+        ticks, started = np.zeros(len(program.calls), np.int64), time.perf_counter()
+        program.run(arrays, 1, ticks)
+        tick_seconds = (time.perf_counter() - started) / ticks.sum()
         seconds: dict[str, float] = defaultdict(float)
-        for start in range(0, PAPER.matrices, WIDTH):
-            with _TimedBatch(seconds) as batch:
-                run_block(job, {bcus: channel}, out, batch, slice(start, start + WIDTH))
+        for (kernel, _), count in zip(program.calls, ticks, strict=True):
+            seconds[STEPS.get(KERNELS[kernel], "other")] += float(count * tick_seconds)
         yield seconds
