@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from hil.bench import kernels, link, precoding, replay, scaling, sweep
+from hil.bench import cpus, kernels, link, precoding, replay, scaling, sweep
 from hil.bench.rows import Row
 
 GROUPS: dict[str, Callable[[], Iterable[Row]]] = {
@@ -21,7 +21,7 @@ GROUPS: dict[str, Callable[[], Iterable[Row]]] = {
     "link": link.link_rows,
     "replay": replay.replay_rows,
     "sweep": sweep.sweep_rows,
-    "cpus": precoding.older_cpu_rows,
+    "cpus": cpus.older_cpu_rows,
 }
 
 

@@ -23,7 +23,7 @@ from hil.bench.timing import best_seconds, milliseconds, require_agreement
 PROFILES = 20
 PEAK_STEPS = 100_000
 SPIN_STEPS = 1_200_000  # about as long as each core's half of a design
-TWO_CORE_ROUNDS = 200  # on a shared machine, both cores are seldom undisturbed at once
+TWO_CORE_ROUNDS = 100  # on a shared machine, both cores are seldom undisturbed at once
 # Work is counted as in a textbook, at 8 for a complex multiply-add. The large products use
 # three real multiplications in place of four, and so can pass 100 % of the peak.
 COMPLEX_FLOPS = 8

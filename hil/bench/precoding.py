@@ -1,10 +1,5 @@
 """Precoder design and `apply`, beside batched NumPy and Sionna."""
 
-import json
-import os
-import platform
-import subprocess
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 import dsp
 from hil.bench import baseline
@@ -102,23 +96,3 @@ def sionna_rows() -> Iterator[Row]:
     require_agreement(row.name, ours().weights, theirs(), TOLERANCE)
     ours_s, theirs_s = best_seconds(ours, theirs)
     yield replace(row, value=theirs_s / ours_s, detail=milliseconds(ours_s, theirs_s))
-
-
-def older_cpu_rows() -> Iterator[Row]:
-    """Our kernels held to older instructions, while NumPy keeps all that this CPU has."""
-    if platform.machine().lower() not in ("x86_64", "amd64"):
-        return
-    from numba.core.codegen import get_host_cpu_features
-
-    for cpu in ("haswell", "generic") if "+avx2" in get_host_cpu_features() else ("generic",):
-        # Without the second setting, Numba would still use every feature of this CPU.
-        environment = {**os.environ, "NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": ""}
-        command = [sys.executable, "-m", __name__]
-        child = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
-        row = Row(**json.loads(child.stdout))
-        yield replace(row, name=f"{row.name}, for {cpu}", must=1)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        print(json.dumps(vars(design_row("apd", PAPER))))

@@ -1,0 +1,21 @@
+import platform
+import shutil
+import sys
+
+import pytest
+
+from hil.bench import groups
+
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="the CPUs are x86 ones")
+
+
+def test_code_for_older_cpus_agrees_with_numpy_and_gives_a_figure():
+    rows = groups.measure("cpus")
+    assert rows[-1].name.endswith("for generic")
+    assert all(row.value > 0 and row.must == 1 for row in rows)
+
+
+def test_a_process_that_fails_gives_no_figure(monkeypatch):
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    with pytest.raises(RuntimeError, match="the measurement failed"):
+        groups.measure("cpus")
