@@ -1,7 +1,7 @@
 """The benchmark's groups of rows, in order. To add rows, add their function here."""
 
 import platform
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -23,6 +23,14 @@ GROUPS: dict[str, Callable[[], Iterable[Row]]] = {
     "sweep": sweep.sweep_rows,
     "cpus": cpus.older_cpu_rows,
 }
+
+
+def compile_ahead(groups: Collection[str]) -> None:
+    """Compile for the older CPUs and for this one at once, while nothing is being timed."""
+    if {"design", "link", "cpus"} <= set(groups):
+        with cpus.compiling_meanwhile():
+            precoding.PAPER.design(precoding.PAPER.channel())
+            link.warm_up()
 
 
 def measure(group: str) -> list[Row]:

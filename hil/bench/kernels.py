@@ -23,7 +23,7 @@ from hil.bench.timing import best_seconds, milliseconds, require_agreement
 PROFILES = 20
 PEAK_STEPS = 100_000
 SPIN_STEPS = 1_200_000  # about as long as each core's half of a design
-TWO_CORE_ROUNDS = 100  # on a shared machine, both cores are seldom undisturbed at once
+TWO_CORE_ROUNDS = 120  # on a shared machine, both cores are seldom undisturbed at once
 # Work is counted as in a textbook, at 8 for a complex multiply-add. The large products use
 # three real multiplications in place of four, and so can pass 100 % of the peak.
 COMPLEX_FLOPS = 8
@@ -86,7 +86,7 @@ def two_core_rows() -> Iterator[Row]:
         both_s, in_turn_s = best_seconds(
             lambda: list(pool.map(_spin, [SPIN_STEPS] * 2)),
             partial(_spin, 2 * SPIN_STEPS),
-            rounds=TWO_CORE_ROUNDS // 10,
+            rounds=TWO_CORE_ROUNDS // 6,
             clock=time.perf_counter,
         )
     name = "bare multiply-adds on two cores"

@@ -25,10 +25,15 @@ from hil.waveform import frame_layout, radio_antennas, receiver_settings
 from radios.protocol import Radio, RadioSpec, RadioStatus, Words
 
 FRAMES = 20
-GROWTH = 10
+RECEIVED_FRAMES = 200
+SHORT_RUN_FRAMES, GROWTH = 10, 10
 TIMED_FRAMES = 1000  # ten of them lie beyond the 99th percentile
 RECEIVER_SNR_DB = 12  # low enough for some errors, whose count is then checked
 FASTEST_RATE_HZ = 61.44e6  # of an AD9361
+
+
+def warm_up() -> None:
+    run(load_lab("desk", {"link.frames": 1}))
 
 
 def link_rows() -> Iterator[Row]:
@@ -52,7 +57,7 @@ def _transmitter_row(lab: Lab, transmitter: "_Transmitter") -> Row:
 
 def _receiver_row(lab: Lab) -> Row:
     """User 0 of a loopback run hears everything again, from the first beacon on."""
-    lab = lab.with_settings({"link.frames": GROWTH * FRAMES, "air.snr_db": RECEIVER_SNR_DB})
+    lab = lab.with_settings({"link.frames": RECEIVED_FRAMES, "air.snr_db": RECEIVER_SNR_DB})
     tape, layout = _Tape(), frame_layout(lab)
     live = run(lab, observer=tape).streams[0]
     blocks = [len(words) for words in tape.blocks]
@@ -92,7 +97,7 @@ def _growth_rows(lab: Lab) -> Iterator[Row]:
     """Whole loopback runs, with their alignment and the simulated air."""
     short, long = (
         partial(run, lab.with_settings({"link.frames": frames}))
-        for frames in (FRAMES, GROWTH * FRAMES)
+        for frames in (SHORT_RUN_FRAMES, GROWTH * SHORT_RUN_FRAMES)
     )
     name = f"{GROWTH} × the frames"
     short_bytes, long_bytes = peak_bytes(short), peak_bytes(long)

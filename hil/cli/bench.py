@@ -29,7 +29,7 @@ def bench(
     # These would hold the baseline's BLAS back. It reads them when NumPy is imported.
     for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
         os.environ.pop(name, None)
-    from hil.bench.groups import GROUPS, machine, measure
+    from hil.bench.groups import GROUPS, compile_ahead, machine, measure
 
     for group in only or ():
         if group not in GROUPS:
@@ -37,6 +37,7 @@ def bench(
     groups = [group for group in GROUPS if not only or group in only]
     measured = {}
     with announcing_compilation(), progress_bar("Measuring", len(groups)) as show:
+        compile_ahead(groups)
         for group in groups:
             measured[group] = measure(group)
             show(len(measured))

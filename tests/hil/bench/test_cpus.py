@@ -1,5 +1,6 @@
 import platform
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -10,6 +11,7 @@ pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="the CPUs
 
 
 def test_code_for_older_cpus_agrees_with_numpy_and_gives_a_figure():
+    groups.compile_ahead(groups.GROUPS)
     rows = groups.measure("cpus")
     assert rows[-1].name.endswith("for generic")
     assert all(row.value > 0 and row.must == 1 for row in rows)
@@ -17,5 +19,5 @@ def test_code_for_older_cpus_agrees_with_numpy_and_gives_a_figure():
 
 def test_a_process_that_fails_gives_no_figure(monkeypatch):
     monkeypatch.setattr(sys, "executable", shutil.which("false"))
-    with pytest.raises(RuntimeError, match="the measurement failed"):
+    with pytest.raises(subprocess.CalledProcessError):
         groups.measure("cpus")

@@ -5,7 +5,8 @@ from hil.bench import link
 
 @pytest.fixture(autouse=True)
 def _short(monkeypatch):
-    for name, value in {"FRAMES": 2, "GROWTH": 2, "TIMED_FRAMES": 3}.items():
+    lengths = {"FRAMES": 2, "RECEIVED_FRAMES": 4, "SHORT_RUN_FRAMES": 1, "TIMED_FRAMES": 3}
+    for name, value in lengths.items():
         monkeypatch.setattr(link, name, value)
     monkeypatch.setattr(link, "best_seconds", lambda *works, **_: [1.0] * len(works))
 
