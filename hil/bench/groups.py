@@ -30,7 +30,7 @@ def compile_ahead(groups: Collection[str]) -> None:
     if {"design", "link", "cpus"} <= set(groups):
         with cpus.compiling_meanwhile():
             precoding.PAPER.design(precoding.PAPER.channel())
-            link.warm_up()
+            link.compile_elsewhere()
 
 
 def measure(group: str) -> list[Row]:

@@ -1,5 +1,7 @@
 """The `desk` waveform: transmitter and receiver against real time, and the whole loop."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -32,8 +34,12 @@ RECEIVER_SNR_DB = 12  # low enough for some errors, whose count is then checked
 FASTEST_RATE_HZ = 61.44e6  # of an AD9361
 
 
-def warm_up() -> None:
-    run(load_lab("desk", {"link.frames": 1}))
+def compile_elsewhere() -> None:
+    """Fill the kernel cache from another process.
+
+    A run in this one would change the heap, and with it the time of the NumPy baseline.
+    """
+    subprocess.run([sys.executable, "-m", __name__], check=True)
 
 
 def link_rows() -> Iterator[Row]:
@@ -182,3 +188,7 @@ class _Tape(Observer):
     @property
     def spec(self) -> RadioSpec:
         return self._radio.spec
+
+
+if __name__ == "__main__":
+    run(load_lab("desk", {"link.frames": 1}))

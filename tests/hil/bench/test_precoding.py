@@ -18,8 +18,10 @@ def _quick(monkeypatch):
     monkeypatch.setattr(timing, "TURN_SECONDS", 1e-4)
     monkeypatch.setattr(kernels, "TWO_CORE_ROUNDS", 10)
     monkeypatch.setattr(precoding, "APD_TARGETS", {SMALL: (6, 12)})
-    for module in (precoding, kernels, scaling):
+    for module in (precoding, scaling):
         monkeypatch.setattr(module, "PAPER", SMALL)
+    # The profile names the kernels of large arrays, so only the number of matrices may shrink.
+    monkeypatch.setattr(kernels, "PAPER", replace(kernels.PAPER, matrices=16))
 
 
 @pytest.mark.parametrize("scheme", ["apd", "ezf", "dezf", "fd"])
