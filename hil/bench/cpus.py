@@ -17,7 +17,7 @@ from itertools import repeat
 from numba.core.codegen import get_host_cpu_features
 from threadpoolctl import threadpool_limits
 
-from hil.bench.precoding import PAPER, design_row
+from hil.bench.precoding import PAPER, compile_design, design_row
 from hil.bench.rows import Row
 
 
@@ -54,7 +54,7 @@ def _run_as(cpu: str, task: str) -> bytes:
 
 if __name__ == "__main__":
     if sys.argv[1] == "compile":
-        PAPER.design(PAPER.channel())
+        compile_design()
     else:
         with threadpool_limits(1):
             print(json.dumps(vars(design_row("apd", PAPER))))

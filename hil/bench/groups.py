@@ -29,7 +29,7 @@ def compile_ahead(groups: Collection[str]) -> None:
     """Compile for the older CPUs and for this one at once, while nothing is being timed."""
     if {"design", "link", "cpus"} <= set(groups):
         with cpus.compiling_meanwhile():
-            precoding.PAPER.design(precoding.PAPER.channel())
+            precoding.compile_design()
             link.compile_elsewhere()
 
 

@@ -48,6 +48,11 @@ def gaussian(*shape: int) -> NDArray[np.complex64]:
     return parts.view(np.complex64)[..., 0]
 
 
+def compile_design() -> None:
+    """One compiled function serves every size, so a single small matrix is enough."""
+    DESK.design(replace(DESK, matrices=1).channel())
+
+
 def design_rows() -> Iterator[Row]:
     for scheme in ("apd", "ezf", "dezf", "fd"):
         for size, targets in APD_TARGETS.items():
