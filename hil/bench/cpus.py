@@ -48,7 +48,7 @@ def _older_cpus() -> tuple[str, ...]:
 def _run_as(cpu: str, task: str) -> bytes:
     # Without the second setting, Numba would still use every feature of this CPU.
     environment = {**os.environ, "NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": ""}
-    command = [sys.executable, "-m", __name__, task]
+    command = [sys.executable, "-P", "-m", __name__, task]
     return subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout
 
 

@@ -39,7 +39,7 @@ def compile_elsewhere() -> None:
 
     A run in this one would change the heap, and with it the time of the NumPy baseline.
     """
-    subprocess.run([sys.executable, "-m", __name__], check=True)
+    subprocess.run([sys.executable, "-P", "-m", __name__], check=True)
 
 
 def link_rows() -> Iterator[Row]:

@@ -10,7 +10,9 @@ from hil.bench import groups
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="the CPUs are x86 ones")
 
 
-def test_code_for_older_cpus_agrees_with_numpy_and_gives_a_figure():
+def test_code_for_older_cpus_agrees_with_numpy_and_gives_a_figure(tmp_path, monkeypatch):
+    (tmp_path / "dsp.py").write_text("raise SystemExit(1)")  # a user's file must not shadow ours
+    monkeypatch.chdir(tmp_path)
     groups.compile_ahead(groups.GROUPS)
     rows = groups.measure("cpus")
     assert rows[-1].name.endswith("for generic")
