@@ -60,14 +60,14 @@ class Session:
             self._connection.close()
 
     def hang_up(self) -> None:
-        """From any thread."""
+        """From any thread. The line goes first, or a late read would be refused as unopened."""
+        with suppress(OSError):
+            self._connection.shutdown(socket.SHUT_RDWR)
         with self._clock.changed:
             for stream in self._streams.values():
                 self.radio.close(stream)
             self._streams.clear()
             self._clock.changed.notify_all()
-        with suppress(OSError):
-            self._connection.shutdown(socket.SHUT_RDWR)
 
     def keep_alive(self) -> None:
         """From any thread. libiio skips a blank line, and begins its time-out anew.

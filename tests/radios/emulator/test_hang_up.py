@@ -1,0 +1,18 @@
+import socket
+import threading
+from unittest.mock import Mock
+
+from radios.emulator.session import Session
+
+
+def test_the_line_is_dead_before_a_buffer_goes():
+    """Or a read in between would be refused, and a drop would look like another fault."""
+    ours, client = socket.socketpair()
+    client.setblocking(False)
+    heard = []
+    radio = Mock(close=lambda _: heard.append(client.recv(1)))
+    session = Session(ours, radio, Mock(changed=threading.Condition()))
+    session._streams[Mock()] = Mock()
+    with ours, client, session._input:
+        session.hang_up()
+    assert heard == [b""]
