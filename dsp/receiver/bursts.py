@@ -39,6 +39,7 @@ class Scatter:
     wander_rad2: float  # that less what noise explains, so perhaps negative; 0 if unreadable
     levels: NDArray[np.float64] | None  # (symbols,): noise over `noise_power`; None if all are 1
     tones: NDArray[np.complex64]  # with those that were hit replaced by a guess
+    power_ratio: float  # no symbol of those is more than this many times as strong as another
 
 
 def measure_scatter(
@@ -46,7 +47,7 @@ def measure_scatter(
 ) -> Scatter:
     """Take `tones` (antennas, symbols, tones), and the whole frame's `cells` for its power."""
     size = tones[:, 0].size
-    overlaps, by_tone, differences = _neighbours(tones)
+    overlaps, by_tone, differences, power_ratio = _neighbours(tones)
     quartile = _lower_quartile(differences)
     noise = quartile / (QUARTILE_OVER_MEAN * (2 * size - 1))
     turn, step_variance, power, largest = _phase_steps(overlaps, differences, EDGE * quartile)
@@ -65,7 +66,8 @@ def measure_scatter(
         if (clean_pairs := ~(hit[:-1] | hit[1:])).any() and hit.any():
             noise = float(differences[clean_pairs].mean()) / (2 * size - 1) + TINY
             tones, levels = _bridge(tones, hit, turn, max(0.0, wander), noise)
-    return Scatter(noise, step_variance, wander, levels, tones)
+            power_ratio = math.inf
+    return Scatter(noise, step_variance, wander, levels, tones, power_ratio)
 
 
 def is_clipped(samples: NDArray[np.complex64]) -> bool:
@@ -84,7 +86,7 @@ def _runs(
 ) -> NDArray[np.bool_]:
     """(symbols,): the runs of raised symbols around `onsets`, seen without the worst tones."""
     best = np.log(by_tone + TINY).sum(axis=0).argsort()[:-NARROW_TONES]
-    *_, differences = _neighbours(np.ascontiguousarray(tones[:, :, best]))
+    _, _, differences, _ = _neighbours(np.ascontiguousarray(tones[:, :, best]))
     over = _on_both_sides(differences) / _lower_quartile(differences)
     runs = np.cumsum(over <= EDGE)
     return (over > EDGE) & np.isin(runs, runs[onsets & (over > WIDE_ONSET)])
@@ -134,8 +136,11 @@ def _bridge(
 @kernel
 def _neighbours(
     tones: NDArray[np.complex64],
-) -> tuple[NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]]:
-    """x[t]ᴴx[t + 1], and the least |x[t + 1] − exp(jφ)·x[t]|²: for each tone, and for all."""
+) -> tuple[NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64], float]:
+    """x[t]ᴴx[t + 1], and the least |x[t + 1] − exp(jφ)·x[t]|²: for each tone, and for all.
+
+    Last, the largest |x[t]|² over the smallest.
+    """
     antennas, symbols, count = tones.shape
     overlaps, differences = np.empty(symbols - 1, np.complex128), np.zeros(symbols - 1)
     by_tone = np.zeros((symbols - 1, count))
@@ -153,7 +158,14 @@ def _neighbours(
                 by_tone[t, k] += step.real * step.real + step.imag * step.imag
         for k in range(count):
             differences[t] += by_tone[t, k]
-    return overlaps, by_tone, differences
+    weakest, strongest = math.inf, 0.0
+    for t in range(symbols):
+        power = 0.0
+        for a in range(antennas):
+            for k in range(count):
+                power += (tones[a, t, k].conjugate() * tones[a, t, k]).real
+        weakest, strongest = min(weakest, power), max(strongest, power)
+    return overlaps, by_tone, differences, strongest / weakest
 
 
 @kernel
@@ -162,7 +174,7 @@ def _lower_quartile(differences: NDArray[np.float64]) -> float:
 
     Digital silence, as in a gap that was filled with zeros, says nothing of the noise.
     """
-    ranked, silent = _sorted(differences), 0
+    ranked, silent = shell_sorted(differences), 0
     while silent < len(ranked) and not ranked[silent] > 0:
         silent += 1
     stop = silent + FEWEST_CLEAN
@@ -192,13 +204,13 @@ def _phase_steps(
             squares[count] = math.atan2(step.imag, step.real) ** 2
             count += 1
     count = max(count, 1)
-    variance = _sorted(squares[:count])[count // 2] / CHI_SQUARE_MEDIAN
+    variance = shell_sorted(squares[:count])[count // 2] / CHI_SQUARE_MEDIAN
     return math.atan2(total.imag, total.real), variance, power / count, largest
 
 
 @kernel
-def _sorted(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Shell's sort. Numba's own takes seconds to compile."""
+def shell_sorted(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A sorted copy. Numba's own sort takes seconds to compile."""
     ranked, gap = values.copy(), len(values) // 3 + 1
     while True:
         for n in range(gap, len(ranked)):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dsp.constants import TINY
 from dsp.frame.layout import FrameLayout
 from dsp.jit import kernel
-from dsp.receiver.equations import solve_positive
+from dsp.receiver.equations import energy, solve_positive
 
 NOISE_FLOOR = 1e-9  # of the received power, so that a silent antenna cannot divide by zero
 SERVED_SIGMAS = 6  # above noise alone; pilots at an SNR of -15 dB still pass
@@ -154,10 +154,10 @@ def _despread(
                     pilots[a, t, f] -= chip * g[f]
             for f in range(subcarriers):
                 g[f] *= phases[i, f].conjugate()
-            received += _energy(g)
+            received += energy(g)
         left = 0.0
         for t in range(length):
-            left += _energy(pilots[a, t])
+            left += energy(pilots[a, t])
         noise[a] = left / (subcarriers * (length - len(codes)))
     for a in range(antennas):
         noise[a] += NOISE_FLOOR * received / channels.size + TINY
@@ -184,7 +184,7 @@ def _set_up(
         for f in range(subcarriers):
             systems[f, a, a] += noise[a]
         for i in range(own):
-            over_error += _energy(g[a, first_own + i]) / g_error[a]
+            over_error += energy(g[a, first_own + i]) / g_error[a]
             for f in range(subcarriers):
                 systems[f, a, antennas + i] = g[a, first_own + i, f]
     return over_error / (subcarriers * antennas * own)
@@ -234,11 +234,3 @@ def _weigh(
                 cells = grid[a, first + t]
                 for f in range(len(cells)):
                     symbols[stream, t, f] += factors[stream, a, f] * cells[f]
-
-
-@kernel
-def _energy(values: NDArray[np.complex64]) -> float:
-    total = 0.0
-    for n in range(len(values)):
-        total += values[n].real * values[n].real + values[n].imag * values[n].imag
-    return total

@@ -1,4 +1,4 @@
-"""Small systems of linear equations, for which a call to LAPACK costs more than the sums."""
+"""Linear algebra so small that a call to LAPACK or BLAS costs more than the sums."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,3 +34,12 @@ def _eliminate(systems: NDArray[np.complex128]) -> None:
                     factor = systems[index, j, i]
                     for k in rest:
                         systems[index, j, k] -= factor * systems[index, i, k]
+
+
+@kernel
+def energy(values: NDArray[np.complexfloating]) -> float:
+    """Σ|x|², for use in kernels."""
+    total = 0.0
+    for n in range(len(values)):
+        total += values[n].real * values[n].real + values[n].imag * values[n].imag
+    return total

@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from dsp.constants import TINY
 from dsp.frame.pilot_block import PilotBlock
-from dsp.receiver.equations import solve_positive
+from dsp.jit import kernel
+from dsp.receiver.equations import energy, solve_positive
 
 BASIS_TOLERANCE = 1e-4  # a path inside the prefix leaves less than -80 dB outside the basis
 PROFILE_FLOOR = 0.01  # of the noise: a tap that seems empty may still hold this much
@@ -65,19 +66,27 @@ def estimate_channel(block: PilotBlock, cells: NDArray[np.complex64], counter: i
     combs, antennas = _combs(block), len(cells)
     despread = block.codes.conj() @ (cells * block.scrambler(counter).conj())
     # From here on, each comb has a row for every antenna and port.
-    observed = [comb.observe(despread) for comb in combs]
-    projected = [rows @ comb.to_basis for comb, rows in zip(combs, observed, strict=True)]
-    noise, significance = _measure_noise(combs, observed, projected, block.ports)
+    explained, profile = np.zeros(block.ports), np.zeros(block.cyclic_prefix + 1)
+    matched, total = [], 0.0
+    for index, comb in enumerate(combs):
+        observed = comb.observe(despread)
+        projected = observed @ comb.to_basis
+        matched.append(comb.to_taps @ projected.T)
+        total += _add_energies(
+            observed, projected, comb.rank, matched[-1], index, len(combs), explained, profile
+        )
 
-    matched = [comb.to_taps @ rows.T for comb, rows in zip(combs, projected, strict=True)]
+    # What the paths cannot explain is noise.
+    dimensions, values = _dimensions(block, antennas)
+    noise = (total - sum(explained.tolist())) / (values - sum(dimensions.tolist()))
+    noise = max(noise, 1e-10 * total / values, TINY)
+    significance = (explained / noise - dimensions) / np.sqrt(dimensions)
+
     pilots = len(block.subcarriers) / len(combs)
-    profile = sum(np.vecdot(taps, taps).real / (taps.shape[1] * len(combs)) for taps in matched)
-    profile = np.maximum(profile / pilots**2 - noise / pilots, PROFILE_FLOOR * noise / pilots)
-
     channel = np.empty((antennas, block.ports, len(block.subcarriers)), np.complex64)
     for comb, taps in zip(combs, matched, strict=True):
         system = np.concatenate([comb.overlaps, taps], axis=1)
-        system.flat[:: system.shape[1] + 1] += noise / profile  # on the diagonal
+        _add_noise_over_profile(profile, noise, pilots, system)
         responses = solve_positive(system[None])[0].T.astype(np.complex64) @ comb.to_subcarriers
         channel[:, comb.members] = responses.reshape(antennas, -1, channel.shape[2])
     error_power = noise * combs[0].rank / pilots
@@ -112,22 +121,45 @@ def _combs(block: PilotBlock) -> list[_Comb]:
     return [_Comb(block, index) for index in range(block.combs)]
 
 
-def _measure_noise(
-    combs: list[_Comb],
-    observed: list[NDArray[np.complex128]],
-    projected: list[NDArray[np.complex128]],
-    ports: int,
-) -> tuple[float, NDArray[np.float64]]:
-    """Split each port's energy into what paths can explain and the rest, which is noise."""
-    explained, dimensions = np.empty(ports), np.empty(ports)
-    total = cells = 0.0
-    for comb, values, coordinates in zip(combs, observed, projected, strict=True):
-        spanned = coordinates[:, : comb.rank]
-        energy = np.vecdot(spanned, spanned).real.reshape(-1, len(explained[comb.members]))
-        explained[comb.members] = energy.sum(axis=0)
-        dimensions[comb.members] = len(energy) * comb.rank
-        total += np.vdot(values, values).real
-        cells += values.size
-    noise = (total - explained.sum()) / (cells - dimensions.sum())
-    noise = max(noise, 1e-10 * total / cells, TINY)
-    return float(noise), (explained / noise - dimensions) / np.sqrt(dimensions)
+@cache
+def _dimensions(block: PilotBlock, antennas: int) -> tuple[NDArray[np.float64], int]:
+    """Those that the paths span for each port, and the number of all observed values."""
+    dimensions, values = np.empty(block.ports), 0
+    for comb in _combs(block):
+        dimensions[comb.members] = antennas * comb.rank
+        values += antennas * len(dimensions[comb.members]) * len(block.subcarriers[comb.members])
+    return dimensions, values
+
+
+@kernel
+def _add_energies(
+    observed: NDArray[np.complex128],
+    projected: NDArray[np.complex128],
+    rank: int,
+    taps: NDArray[np.complex128],
+    comb: int,
+    combs: int,
+    explained: NDArray[np.float64],
+    profile: NDArray[np.float64],
+) -> float:
+    """Add a comb's part to the energy that paths explain of each port, and to each tap's mean.
+
+    Returns all the energy that it `observed`.
+    """
+    rows, ports, total = len(observed), (len(explained) - comb - 1) // combs + 1, 0.0
+    for row in range(rows):
+        total += energy(observed[row])
+        explained[comb + row % ports * combs] += energy(projected[row, :rank])
+    for tap in range(len(taps)):
+        profile[tap] += energy(taps[tap]) / (rows * combs)
+    return total
+
+
+@kernel
+def _add_noise_over_profile(
+    matched_powers: NDArray[np.float64], noise: float, pilots: float, system: NDArray[np.complex128]
+) -> None:
+    """On the diagonal. The profile is what the matched filter shows of each tap, less its noise."""
+    for tap in range(len(system)):
+        power = matched_powers[tap] / (pilots * pilots) - noise / pilots
+        system[tap, tap] += noise / max(power, PROFILE_FLOOR * noise / pilots)

@@ -18,6 +18,7 @@ class DelaySearch:
 
     def __init__(self, layout: FrameLayout) -> None:
         self._bins = layout.data_subcarriers
+        self.subcarriers = len(self._bins)
         self._size = OVERSAMPLING * layout.fft_size
         self._rates = 2j * np.pi * layout.data_frequencies
         self._derivatives = self._rates[:, None] ** np.arange(3)

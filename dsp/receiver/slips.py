@@ -8,7 +8,6 @@ channel has been doing. A radio that slips shows in one of three ways:
 - The same, in a channel so fast that nothing ever matches: it stays in the noise for good.
 """
 
-import cmath
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -47,6 +46,8 @@ ABSENT_SOUNDINGS = 12  # in a row; a fade that begins so steeply is over sooner
 # In a channel that changes less than this from one sounding to the next, no fade takes a radio
 # into the noise at once: neither from this far above it, nor just as the noise rises.
 CALM_CHANGE, FAR_ABOVE = 0.02, 100
+
+_FIRST_AND_SECOND = np.array([1.0, 2.0])[:, None, None]  # powers, for the moments
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,8 @@ class _SoundingGroup:
         # Of each radio's changes, see `_measure`: the mean, then the mean square.
         self._moments = np.zeros((2, len(self._radios), 2))
         self._means = np.zeros(len(self._radios))  # of each one's energy, through its fades
+        self._products = np.empty((len(self._radios), search.subcarriers), np.complex64)
+        self._energies = np.empty((2, len(self._radios)))  # of the old sounding and the new
         self._comparisons = 0
         self._spacing = 0.0  # the mean slots between two soundings
         self.restart()
@@ -141,51 +144,41 @@ class _SoundingGroup:
     def compare(
         self, old: Sounding, new: Sounding, slots: int, intact: bool, disturbed: bool
     ) -> ArrayCheck:
-        count = len(self._radios)
-        products = np.zeros((count, old.channel.shape[2]), np.complex64)
-        energies, changes = np.zeros((2, count)), np.zeros((count, 2))
-        _correlate(old.channel, new.channel, self._sizes, products, energies)
         port_error = max(old.error_power, new.error_power) * old.channel[:, 0].size
-        errors = port_error * self._sizes.astype(np.float64)
+        errors, products, energies = port_error * self._sizes, self._products, self._energies
+        _correlate(old.channel, new.channel, self._sizes, products, energies)
         judged = energies[0] > JUDGED_ABOVE * errors
-        slipped = _count_absences(energies, errors, self._levels, self._absences)
-        slipped |= self._fell_silent(energies / errors, new.noise_power / old.noise_power)
+        noise_rose = bool(new.noise_power > DISTURBED_NOISE * old.noise_power)
+        slipped = _find_vanished(
+            energies, errors, noise_rose, self._moments, self._levels, self._absences
+        )
         if not np.count_nonzero(judged):
             return ArrayCheck(frozenset(self._radios[slipped].tolist()))
 
         share = 1 / min(self._comparisons + 1, FADING_MEMORY)
-        self._means += share * (energies[0] + errors - self._means)
-        suspect = np.zeros((count, 2), bool)
+        changes, suspect = np.zeros((len(errors), 2)), np.zeros((len(errors), 2), bool)
         strengths = self._search.strengths(products)
-        common, best = _measure(strengths, energies, self._means, judged, changes, suspect)
+        common, best = _measure(
+            strengths, energies, errors, share, self._means, judged, changes, suspect
+        )
         if np.count_nonzero(suspect):
             calm = judged & ~suspect.any(axis=1)
             slipped |= (suspect & self._stand_out(changes, calm, slots)).any(axis=1)
         # In a damaged frame, that is the damage.
         if best < STILL_THERE and intact and self._all_moved(changes[judged, 1], slots):
             slipped |= judged
+        radios = frozenset(self._radios[slipped].tolist())
         paused = self._comparisons and slots > LONGEST_SPACING * self.usual_slots
-        if intact and not (disturbed or paused or np.count_nonzero(slipped)):
+        if intact and not (disturbed or paused or radios):
             self._comparisons += 1
-            self._moments += share * (np.array([changes, changes**2]) - self._moments)
+            self._moments += share * (changes**_FIRST_AND_SECOND - self._moments)
             self._spacing += share * (slots - self._spacing)
-        matches = products @ self._advance(float(self._search.delays[common]))
-        turn_rad = _largest_turn(matches[judged].tolist(), (errors / energies[0])[judged].tolist())
-        per_slot = judged / (energies[0] @ judged * slots**2)  # a channel moves steadily at first
-        change, noise = (changes[:, 1] * self._means) @ per_slot, 2 * errors @ per_slot
-        return ArrayCheck(
-            frozenset(self._radios[slipped].tolist()), turn_rad / slots, change, noise
+        advance = self._advance(float(self._search.delays[common]))
+        turn_rad, change, noise = _motion(
+            products, advance, energies, errors, self._means, judged, changes
         )
-
-    def _fell_silent(self, snrs: NDArray[np.float64], noise_rise: float) -> NDArray[np.bool_]:
-        """Which radios vanished while another held. `snrs` is (old and new, radios)."""
-        least = PRESENT_ABOVE if noise_rise > DISTURBED_NOISE else FAR_ABOVE
-        fell = (snrs[0] > least) & (snrs[1] < ABSENT_BELOW)
-        if np.count_nonzero(fell) and (
-            self._moments[0, :, 1].mean() > CALM_CHANGE or snrs[1].max() < JUDGED_ABOVE
-        ):
-            fell[:] = False
-        return fell
+        # A channel moves steadily at first, so the power of its change grows with the square.
+        return ArrayCheck(radios, turn_rad / slots, change / slots**2, noise / slots**2)
 
     def _usual(self, slots: int) -> NDArray[np.float64]:
         """Return (radios, 2): the largest changes over `slots` that the past makes likely."""
@@ -213,13 +206,6 @@ class _SoundingGroup:
         return bool(changes.min() > caution * self._usual(slots)[:, 1].max())
 
 
-def _largest_turn(matches: list[complex], errors: list[float]) -> float:
-    """Against the whole array, beyond what noise could explain. `errors` are shares of energy."""
-    common = sum(matches).conjugate()
-    pairs = zip(matches, errors, strict=True)
-    return max(0.0, *(abs(cmath.phase(one * common)) - 2 * math.sqrt(off) for one, off in pairs))
-
-
 @kernel
 def _correlate(
     before: NDArray[np.complex64],
@@ -232,6 +218,8 @@ def _correlate(
     stop = 0
     for radio in range(len(sizes)):
         first, stop, old_energy, new_energy = stop, stop + sizes[radio], 0.0, 0.0
+        for f in range(products.shape[1]):
+            products[radio, f] = 0
         for antenna in range(len(before)):
             for port in range(first, stop):
                 old, new = before[antenna, port], after[antenna, port]
@@ -243,23 +231,36 @@ def _correlate(
 
 
 @kernel
-def _count_absences(
+def _find_vanished(
     energies: NDArray[np.float64],
     errors: NDArray[np.float64],
+    noise_rose: bool,
+    moments: NDArray[np.float64],
     levels: NDArray[np.float64],
     absences: NDArray[np.int64],
 ) -> NDArray[np.bool_]:
-    """Bring `levels` and `absences` up to date. Returns which radios have vanished for good."""
-    vanished = np.zeros(len(levels), np.bool_)
-    for radio in range(len(levels)):
+    """Which radios are gone for good, or fell silent in a calm channel while another held.
+
+    Brings `levels` and `absences` up to date.
+    """
+    radios, usual_change, one_holds = len(levels), 0.0, False
+    for radio in range(radios):
+        usual_change += moments[0, radio, 1] / radios
+        one_holds |= energies[1, radio] >= JUDGED_ABOVE * errors[radio]
+    least = PRESENT_ABOVE if noise_rose else FAR_ABOVE
+    vanished = np.zeros(radios, np.bool_)
+    for radio in range(radios):
+        old, new, error = energies[0, radio], energies[1, radio], errors[radio]
         if not levels[radio]:
-            levels[radio] = energies[0, radio]
-        if energies[1, radio] > ABSENT_BELOW * errors[radio]:
-            levels[radio] += (energies[1, radio] - levels[radio]) / ENERGY_MEMORY
+            levels[radio] = old
+        if new > ABSENT_BELOW * error:
+            levels[radio] += (new - levels[radio]) / ENERGY_MEMORY
             absences[radio] = 0
-        elif levels[radio] > PRESENT_ABOVE * errors[radio]:
+        elif levels[radio] > PRESENT_ABOVE * error:
             absences[radio] += 1
-        vanished[radio] = absences[radio] >= ABSENT_SOUNDINGS
+        fell = old > least * error and new < ABSENT_BELOW * error
+        fell = fell and one_holds and usual_change <= CALM_CHANGE
+        vanished[radio] = fell or absences[radio] >= ABSENT_SOUNDINGS
     return vanished
 
 
@@ -267,6 +268,8 @@ def _count_absences(
 def _measure(
     strengths: NDArray[np.float32],
     energies: NDArray[np.float64],
+    errors: NDArray[np.float64],
+    share: float,
     means: NDArray[np.float64],
     judged: NDArray[np.bool_],
     changes: NDArray[np.float64],
@@ -275,13 +278,14 @@ def _measure(
     """Return the receiver's own move in time, as an index of `strengths` (radios, delays), and
     the best match of any radio.
 
-    Fills in two `changes` for each judged radio, over its mean energy: the energy of new − old
-    that a delay of its own explains, and that which none does. `suspect` says whether each has
-    the form of a slip.
+    The old energies take their `share` in the `means`. Each judged radio then gets two `changes`,
+    over its mean: the energy of new − old that a delay of its own explains, and that which none
+    does. `suspect` says whether each has the form of a slip.
     """
     radios = len(strengths)
     peaks, best = np.zeros(radios, np.int64), 0.0
     for radio in range(radios):
+        means[radio] += share * (energies[0, radio] + errors[radio] - means[radio])
         if judged[radio]:
             for delay in range(strengths.shape[1]):  # Numba's argmax would import SciPy
                 if strengths[radio, delay] > strengths[radio, peaks[radio]]:
@@ -305,6 +309,36 @@ def _measure(
             suspect[radio, 0] = abs(peaks[radio] - common) >= LEAST_SLIP * OVERSAMPLING
             suspect[radio, 1] = peak < GONE * min(best, 1.0) * energies[0, radio]
     return common, best
+
+
+@kernel
+def _motion(
+    products: NDArray[np.complex64],
+    advance: NDArray[np.complex64],
+    energies: NDArray[np.float64],
+    errors: NDArray[np.float64],
+    means: NDArray[np.float64],
+    judged: NDArray[np.bool_],
+    changes: NDArray[np.float64],
+) -> tuple[float, float, float]:
+    """The last three fields of an `ArrayCheck`, from one sounding to the next."""
+    matches, common = np.empty(len(judged), np.complex128), 0j
+    energy = change = noise = turn_rad = 0.0
+    for radio in range(len(judged)):
+        if judged[radio]:
+            match = np.complex64(0)
+            for f in range(len(advance)):
+                match += products[radio, f] * advance[f]
+            matches[radio], common = match, common + match
+            energy += energies[0, radio]
+            change += changes[radio, 1] * means[radio]
+            noise += 2 * errors[radio]
+    for radio in range(len(judged)):
+        if judged[radio]:
+            own = matches[radio] * common.conjugate()
+            by_noise = 2 * math.sqrt(errors[radio] / energies[0, radio])
+            turn_rad = max(turn_rad, abs(math.atan2(own.imag, own.real)) - by_noise)
+    return turn_rad, change / energy, noise / energy
 
 
 @kernel

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dsp.constants import TINY
 from dsp.jit import kernel
-from dsp.receiver.bursts import Scatter, measure_scatter
+from dsp.receiver.bursts import Scatter, measure_scatter, shell_sorted
 from dsp.receiver.damage import is_intact
 
 LAG_GROWTH = 3  # each lag must be known to within half a turn from the one before
@@ -41,7 +41,8 @@ def track_tones(
     """
     symbols = tones.shape[1]
     scatter = measure_scatter(tones, tones if cells is None else cells, clipped)
-    calm, nothing = _limited(scatter.tones), np.zeros(symbols)
+    calm = _limited(scatter.tones) if scatter.power_ratio > LOUDEST else scatter.tones
+    nothing = np.zeros(symbols)
     turn, slope = _fit_offsets(calm, subcarriers)
     steady = derotate(tones, subcarriers, turn, slope, nothing)
     intact = is_intact(steady, scatter.step_variance, nothing)
@@ -64,15 +65,6 @@ def track_tones(
         variance = max(variance, scatter.noise_power / (2 * power + TINY))
     wander = _denoise(phases, variance)
     return Track(turn, slope, wander, intact, scatter)
-
-
-def _common_phases(steady: NDArray[np.complex64]) -> tuple[NDArray[np.float64], float]:
-    """Each symbol's phase against the tones' mean, and the variance that noise gives it."""
-    antennas, symbols, count = steady.shape
-    likeness, steps = np.zeros(symbols, np.complex128), np.zeros(symbols - 1)
-    power = _compare_with_mean(steady, likeness, steps)
-    variance = median(steps.tolist()) / (antennas * count) / (2 * power)
-    return np.arctan2(likeness.imag, likeness.real), variance
 
 
 def _limited(tones: NDArray[np.complex64]) -> NDArray[np.complex64]:
@@ -153,18 +145,15 @@ def _fit_offsets(
 
 
 @kernel
-def _compare_with_mean(
-    steady: NDArray[np.complex64],
-    likeness: NDArray[np.complex128],
-    steps: NDArray[np.float64],
-) -> float:
-    """Return the power |m|² of the tones' mean m, and fill in two sums for each symbol x[t].
+def _common_phases(steady: NDArray[np.complex64]) -> tuple[NDArray[np.float64], float]:
+    """Each symbol's phase against the tones' mean m, and the variance that noise gives it.
 
-    The likeness mᴴx[t] / |m|² is 1 if nothing changed, and the step |x[t + 1] − x[t]|² / 2
-    measures the noise.
+    The phase of a symbol x[t] is that of mᴴx[t], and the step |x[t + 1] − x[t]|² / 2 measures
+    the noise.
     """
     antennas, symbols, count = steady.shape
-    power = TINY
+    likeness, steps = np.zeros(symbols, np.complex128), np.zeros(symbols - 1)
+    phases, power = np.empty(symbols), TINY
     for a in range(antennas):
         for k in range(count):
             x, mean = steady[a, :, k], 0j
@@ -178,8 +167,10 @@ def _compare_with_mean(
                 step = x[t + 1] - x[t]
                 steps[t] += (step.conjugate() * step).real / 2
     for t in range(symbols):
-        likeness[t] *= 1 / power
-    return power
+        phases[t] = math.atan2(likeness[t].imag, likeness[t].real)
+    ranked = shell_sorted(steps)
+    usual_step = (ranked[(symbols - 2) // 2] + ranked[(symbols - 1) // 2]) / 2
+    return phases, usual_step / (antennas * count) / (2 * power)
 
 
 @kernel

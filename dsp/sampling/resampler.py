@@ -126,5 +126,10 @@ def _filter(
                         for j in range(TILE_VECTORS):
                             inputs = load_run(x, n + (apart + j) * width, width)
                             sums[j, 0, 0] = fma(tap, inputs, sums[j, 0, 0])
-                for j in range(TILE_VECTORS):
-                    store_run(y, n0 + j * width, stop - n0 - j * width, sums[j, 0, 0])
+                # With a branch for each store, LLVM would finish the sums one after the other.
+                if length == CHUNK:
+                    for j in range(TILE_VECTORS):
+                        store_run(y, n0 + j * width, width, sums[j, 0, 0])
+                else:
+                    for j in range(TILE_VECTORS):
+                        store_run(y, n0 + j * width, stop - n0 - j * width, sums[j, 0, 0])
