@@ -1,9 +1,10 @@
 """Which variables of a file hold the samples, and which say how they were taken."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -46,19 +47,43 @@ def read_variables(
 
     Variables inside a struct or group are named as `group/variable`.
     """
-    if name is not None and name in variables:
+    if name is None:
+        contents, used = _find(variables, file_name, channels)
+    elif name in variables:
         contents, used = variables[name].as_iq(channels), [name]
+    elif inside := {key: one for key, one in variables.items() if key.startswith(f"{name}/")}:
+        contents, used = _find(inside, file_name, channels)
     else:
-        inside = {key: one for key, one in variables.items() if key.startswith(f"{name}/")}
-        if name is not None and not inside:
-            raise FormatError(f"no numeric array is named {quoted(name)}: {listed(variables)}.")
-        contents, used = _find(inside or variables, file_name, channels)
-    # The settings nearest to the samples come first, and those of other captures not at all.
-    groups = {key.rpartition("/")[0] for key, one in variables.items() if _is_iq(one)}
-    others = tuple(f"{g}/" for g in groups if g and not any(u.startswith(f"{g}/") for u in used))
-    keys = [key for key in settings if not key.startswith(others)]
-    keys.sort(key=lambda key: not key.startswith(used[0].rpartition("/")[0]))
+        raise FormatError(f"no numeric array is named {quoted(name)}: {listed(variables)}.")
+    keys = _keys_about(used, variables, settings)
     return tuned(contents, tuning_from_keys((key, settings[key]) for key in keys))
+
+
+def _keys_about(
+    used: list[str], variables: Mapping[str, Variable], keys: Iterable[str]
+) -> list[str]:
+    """The keys nearest to the `used` variables come first, and those of other captures not at all.
+
+    An attribute of a dataset is named as `dataset/attribute`.
+    """
+    sampled = [name for name, one in variables.items() if _is_iq(one)]
+    sampled += [name for pair in _vector_pairs(variables) for name in pair]
+    places = {f"{place}/" for name in sampled for place in (name, name.rpartition("/")[0]) if place}
+    others = tuple(one for one in places if not any(f"{name}/".startswith(one) for name in used))
+    around = list(accumulate(used[0].split("/"), "{}/{}".format))
+    return sorted(
+        (key for key in keys if not key.startswith(others)),
+        key=lambda key: -sum(key.startswith(f"{place}/") for place in around),
+    )
+
+
+def _vector_pairs(variables: Mapping[str, Variable]) -> list[tuple[str, str]]:
+    """The names of the real vectors that are I and Q of one channel."""
+    return iq_pairs(
+        key
+        for key, one in variables.items()
+        if not one.is_complex and one.size > 2 and one.size in one.shape
+    )
 
 
 def _is_iq(variable: Variable) -> bool:
@@ -70,11 +95,7 @@ def _find(
 ) -> tuple[Contents, list[str]]:
     found = natural_order(key for key, one in variables.items() if _is_iq(one))
     found = [key for key in found if "/" not in key] or found
-    pairs = iq_pairs(
-        key
-        for key, one in variables.items()
-        if not one.is_complex and one.size > 2 and one.size in one.shape
-    )
+    pairs = _vector_pairs(variables)
     # A small array of settings, such as a window's two edges, must not hide I and Q.
     if pairs and all(variables[key].size < variables[pairs[0][0]].size for key in found):
         check_channels(len(pairs))

@@ -76,6 +76,29 @@ def test_each_struct_or_group_has_its_own_tuning(tmp_path, kind):
         assert (capture.sample_rate_hz, capture.center_frequency_hz) == (2e6, 1e9)
 
 
+@pytest.mark.parametrize("kind", list(WRITERS)[:3])
+def test_i_and_q_take_no_tuning_from_those_of_another_group(tmp_path, kind):
+    takes = {"a": {"I": LANES[0], "Q": LANES[1], "fs": 1e6}, "b": {"I": LANES[2], "Q": LANES[3]}}
+    WRITERS[kind](tmp_path / "rx", takes)
+    assert assert_holds(tmp_path / "rx" / "a", SAMPLES[:1]).sample_rate_hz == 1e6
+    assert assert_holds(tmp_path / "rx" / "b", SAMPLES[1:]).sample_rate_hz is None
+
+
+def test_the_attributes_of_a_dataset_hold_for_it_alone_and_beat_the_files(tmp_path):
+    path = tmp_path / "rx.h5"
+    with h5py.File(path, "w") as file:
+        file.update(dict.fromkeys("abcd", SAMPLES))
+        file["a"].attrs["fs"], file["b"].attrs["fs"] = 1e6, 2e6
+        file.attrs["fc"], file["d"].attrs["fc"] = 1e9, 2e9
+    assert [assert_holds(path / name, SAMPLES).sample_rate_hz for name in "abc"] == [1e6, 2e6, None]
+    assert assert_holds(path / "d", SAMPLES, "differs in 'fc'").center_frequency_hz == 2e9
+
+
+def test_a_group_called_none_is_not_chosen_when_no_name_is_given(tmp_path):
+    save_hdf5(tmp_path / "rx.h5", {"None": {"x": SAMPLES[0]}, "rx": SAMPLES[1]})
+    assert_holds(tmp_path / "rx.h5", SAMPLES[1:])
+
+
 @pytest.mark.parametrize("array", [words(), words().swapaxes(0, 1), SAMPLES.T])
 def test_plain_hdf5_has_numpys_order_of_axes(tmp_path, array):
     save_hdf5(tmp_path / "rx.h5", {"x": array})
