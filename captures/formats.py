@@ -61,7 +61,7 @@ def read_any(
         _check_format(format, "sigmf")
         found = storage.locate(recording, inner, files)
     elif file.exists():
-        found = _File(file, inner, format, channels, files).read()
+        found = _File(file, inner, format, channels, verify_checksum, files).read()
     else:
         raise FormatError("there is no such file. Check the path.")
     if isinstance(found, Contents):
@@ -91,10 +91,11 @@ class _File:
         inner: str | None,
         format: str | None,
         channels: int | None,
+        verify_checksum: bool,
         files: ExitStack,
     ) -> None:
         self._path, self._inner, self._format, self._channels = path, inner, format, channels
-        self._files = files
+        self._verify_checksum, self._files = verify_checksum, files
         self._source = open_file(path, files)
         self._head = read_head(self._source)
 
@@ -166,7 +167,9 @@ class _File:
             return contents
         if "zip archive" in what and members and all(name.endswith(".npy") for name in members):
             self._is("npz")
-            return read_npz(self._source, self._path.name, self._inner, self._channels)
+            return read_npz(
+                self._source, self._path.name, self._inner, self._channels, self._verify_checksum
+            )
         raise FormatError(
             f"this is {what}, with no SigMF or iq-tar recording in it. Unpack the capture from it."
         )

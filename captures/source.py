@@ -4,6 +4,7 @@ import lzma
 import tarfile
 import zipfile
 import zlib
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import IO, Protocol
 from captures.errors import FormatError
 
 UNPACKING_ERRORS = (EOFError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
+PIECE_BYTES = 1 << 20
 
 
 class Source(Protocol):
@@ -46,6 +48,12 @@ class Window:
 def check_within(source: Source, end: int) -> None:
     if end > source.size:
         raise FormatError("the file is cut off or damaged before its samples begin. Copy it again.")
+
+
+def pieces(source: Source) -> Iterator[bytes]:
+    """All of `source` in bounded memory, as for a checksum."""
+    for offset in range(0, source.size, PIECE_BYTES):
+        yield source.read(offset, min(PIECE_BYTES, source.size - offset))
 
 
 def open_file(path: Path, files: ExitStack) -> Window:

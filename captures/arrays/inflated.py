@@ -54,7 +54,10 @@ class Cursor:
 
 
 class Inflated:
-    """At most `max_bytes` from `cursor`. A first pass finds the size and checks the checksum."""
+    """At most `max_bytes` from `cursor`. A first pass finds the size.
+
+    That pass also checks zlib's checksum, which the bare stream in a zip archive does not have.
+    """
 
     def __init__(self, cursor: Cursor, max_bytes: int) -> None:
         self._checkpoints = [cursor.copy()]

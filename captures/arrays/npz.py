@@ -3,6 +3,7 @@
 import struct
 import zipfile
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -15,14 +16,16 @@ from captures.arrays.npy import MAX_HEADER_BYTES, NpyHeader, read_header, read_n
 from captures.arrays.variables import Values, Variable, read_variables
 from captures.capture import Contents
 from captures.encoding import Encoding
-from captures.errors import FormatError
-from captures.source import Source, Window
+from captures.errors import FormatError, quoted
+from captures.source import Source, Window, pieces
 
 LOCAL_HEADER = struct.Struct("<26xHH")  # ends in the lengths of the name and the extra field
 
 
-def read_npz(whole: Window, file_name: str, name: str | None, channels: int | None) -> Contents:
-    """Of an archive that `archive_members` has listed, and so checked."""
+def read_npz(
+    whole: Window, file_name: str, name: str | None, channels: int | None, verify_checksum: bool
+) -> Contents:
+    """`archive_members` has listed this archive, so its directory is sound."""
     variables: dict[str, Variable] = {}
     settings: dict[str, Any] = {}
     with zipfile.ZipFile(whole.stream) as archive:
@@ -38,18 +41,32 @@ def read_npz(whole: Window, file_name: str, name: str | None, channels: int | No
                 text = stored.replace(b"\0", b"").decode(errors="replace")
                 settings[key] = text if is_text else str(np.frombuffer(stored, header.dtype)[0])
         elif header.dtype.kind in "ciuf":
-            as_iq, as_vector = partial(_iq, whole, member), partial(_vector, whole, member, header)
+            open_array = partial(_open_array, whole, member, verify_checksum)
+            as_iq, as_vector = partial(_iq, open_array), partial(_vector, open_array, header)
             variables[key] = Variable(header.shape, header.dtype.kind == "c", as_iq, as_vector)
     return read_variables(variables, settings, name, file_name, channels)
 
 
-def _iq(whole: Window, member: zipfile.ZipInfo, channels: int | None) -> Contents:
-    return read_npy(_open(whole, member, member.file_size), channels)
+def _iq(open_array: Callable[[], Source], channels: int | None) -> Contents:
+    return read_npy(open_array(), channels)
 
 
-def _vector(whole: Window, member: zipfile.ZipInfo, header: NpyHeader) -> Values:
+def _vector(open_array: Callable[[], Source], header: NpyHeader) -> Values:
+    return vector_of(open_array(), Part(header.size, Encoding.of(header.dtype)))
+
+
+def _open_array(whole: Window, member: zipfile.ZipInfo, verify_checksum: bool) -> Source:
     source = _open(whole, member, member.file_size)
-    return vector_of(source, Part(header.size, Encoding.of(header.dtype)))
+    if verify_checksum:
+        crc = 0
+        for piece in pieces(source):
+            crc = zlib.crc32(piece, crc)
+        if crc != member.CRC:
+            raise FormatError(
+                f"wrong checksum: {quoted(member.filename)} was changed or damaged. Copy the file "
+                "again."
+            )
+    return source
 
 
 def _open(whole: Window, member: zipfile.ZipInfo, max_bytes: int) -> Source:

@@ -12,9 +12,7 @@ from captures.segments import Mark, Run, read_runs, segments_from
 from captures.sigmf.document import load_document
 from captures.sigmf.metadata import Metadata, parse_metadata
 from captures.sigmf.storage import Stored
-from captures.source import Window
-
-HASH_BYTES = 1 << 20
+from captures.source import Window, pieces
 
 
 def read_sigmf(stored: Stored, verify_checksum: bool) -> Contents:
@@ -98,6 +96,6 @@ def _check_whole(
 
 def _sha512(dataset: Window) -> str:
     digest = hashlib.sha512()
-    for offset in range(0, dataset.size, HASH_BYTES):
-        digest.update(dataset.read(offset, min(HASH_BYTES, dataset.size - offset)))
+    for piece in pieces(dataset):
+        digest.update(piece)
     return digest.hexdigest()

@@ -113,3 +113,15 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, kind, damage):
     WRITERS[kind](tmp_path / "rx", variables | nested)
     files.spoil(tmp_path / "rx", damage)
     files.assert_read_or_refused(tmp_path / "rx")
+
+
+@pytest.mark.parametrize("kind", ["npz", "compressed npz"])
+@pytest.mark.parametrize("variables", [{"x": SAMPLES[0]}, {"I": LANES[0], "Q": LANES[1]}])
+def test_an_npz_with_a_wrong_checksum_is_refused(tmp_path, kind, variables):
+    path = tmp_path / "rx.npz"
+    WRITERS[kind](path, variables)
+    data = bytearray(path.read_bytes())
+    data[data.rindex(b"PK\1\2") + 16] ^= 1  # the last member's CRC-32, in the directory
+    path.write_bytes(data)
+    assert_refused(path, "wrong checksum")
+    assert_holds(path, SAMPLES[:1], verify_checksum=False)
