@@ -4,6 +4,7 @@ import io
 import re
 import tempfile
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -174,12 +175,25 @@ def _dialects(header: list[Line], line: str) -> Iterator[_Dialect]:
 
 def _check_header(header: list[Line], dialect: _Dialect, width: int) -> None:
     """A faulty first row must not pass for a title. pandas names its columns 0, 1 and so on."""
+    above: Line = (0, "")
     for number, line in header:
         cells = dialect.cells(line)
         numbers = [cell for cell in cells if _NEARLY_A_NUMBER.fullmatch(cell)]
         is_counting = numbers == list(map(str, range(len(numbers))))
         if len(cells) >= width and 2 * len(numbers) > len(cells) and not is_counting:
+            _check_names(above, dialect)
             raise FormatError(_not_a_sample(number, line, width))
+        above = number, line
+
+
+def _check_names(line: Line, dialect: _Dialect) -> None:
+    """Under names that repeat, even a sound row is not taken for a sample."""
+    names = dialect.cells(line[1].lstrip("#%"))
+    if iq_pairs(names) and (twice := [name for name, n in Counter(names).items() if n > 1]):
+        raise FormatError(
+            f"line {line[0]} names the column(s) {listed(twice)} more than once. Give each its "
+            "own name, as in I0, Q0, I1 and Q1."
+        )
 
 
 def _not_a_sample(number: int, line: str, width: int) -> str:

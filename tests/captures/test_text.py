@@ -62,6 +62,8 @@ def test_keys_above_the_samples_or_a_column_of_time_give_the_tuning(tmp_path):
         ("1.234;-2.345\n12;1.000\n", "decimals or thousands"),
         ("1,(2),3,4\n" + PLAIN, "line 1 is"),
         ("I,Q\n1,2\n1,000,2\n3,4\n", "line 3 is"),
+        ("I,Q,I,Q\n" + PLAIN, "line 1 names .*'I', 'Q' more than once"),
+        ("I;Q;x;x\n1;2;3;4\n2;1;3;4\n", "line 1 names .*'x' more than once"),
         ("1\n2\n3\n", "none of its first"),
         ("1.5," * 20_000, "one sample in each row"),
     ],
