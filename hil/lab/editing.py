@@ -11,7 +11,7 @@ from tomlkit.items import AoT, Array, InlineTable
 from hil.lab.files import read_lab_text, tables_from_text
 from hil.lab.keys import SECTIONS, SIDES
 from hil.lab.model import Lab
-from hil.lab.readers import Quantity
+from hil.lab.readers import Omissible, Quantity
 from hil.lab.stations import RadioEntry, Station, one_by_one
 from hil.lab.syntax import with_plain_spaces
 from hil.lab.table import Table
@@ -39,14 +39,19 @@ def edited_text(source: str | PathLike[str], wanted: Lab, directory: Path) -> st
 
 
 def _set_keys(node: Node, found: Table, wanted: Table) -> None:
-    values = wanted.toml_values()
     for name, value in wanted:
-        if (reader := wanted.reader_of(name)) is None or value == getattr(found, name):
+        # A key that followed others must be written even at its old value: those may have changed.
+        is_pinned = found.follows(name) and not wanted.follows(name)
+        reader = wanted.reader_of(name)
+        if reader is None or (value == getattr(found, name) and not is_pinned):
             continue
-        follows = wanted.is_derived(name) and name not in wanted.model_fields_set
-        if follows or value is None:
-            if name in node or not follows:
-                node[name] = "auto" if follows else values.get(name, "auto")
+        if wanted.follows(name):
+            if name in node:
+                node[name] = "auto"
+        elif value is None and isinstance(reader, Omissible):
+            node[name] = reader.word
+        elif value is None:  # an address, for which "auto" would be a host name
+            del node[name]
         else:
             node[name] = _as_typed(reader.spelled(value) if isinstance(reader, Quantity) else value)
 

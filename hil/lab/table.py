@@ -25,6 +25,10 @@ class Table(BaseModel):
     def is_derived(cls, name: str) -> bool:
         return name in cls.model_fields and cls.model_fields[name].default_factory is not None
 
+    def follows(self, name: str) -> bool:
+        """Whether the key is unset, and takes its value from other keys."""
+        return self.is_derived(name) and name not in self.model_fields_set
+
     @model_validator(mode="before")
     @classmethod
     def _leave_auto_unset(cls, given: Any) -> Any:

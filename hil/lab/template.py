@@ -43,6 +43,5 @@ def _commented_keys(table: Table) -> str:
         elif isinstance(reader, Choice | Omissible | LargestOrEach):
             comment += f" ({reader.allowed})"
         lines += textwrap.wrap(comment, _LINE_WIDTH, initial_indent="# ", subsequent_indent="# ")
-        follows = table.is_derived(name) and name not in table.model_fields_set
-        lines.append(("# " if follows else "") + tomli_w.dumps({name: value}))
+        lines.append(("# " if table.follows(name) else "") + tomli_w.dumps({name: value}))
     return "\n".join(lines)

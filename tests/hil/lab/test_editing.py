@@ -84,3 +84,20 @@ def test_a_path_still_leads_to_its_file_from_another_directory(tmp_path):
     text = LISTED + '\n[air]\nchannel = "room.npz"\n'
     assert '"room.npz"' in edit(tmp_path, text, {})
     assert str(tmp_path / "room.npz") in edit(tmp_path, text, {}, "elsewhere/new.toml")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"rf.sample_rate": 4e6, "rf.bandwidth": 1.92e6},
+        {"ofdm.fft_size": 512, "ofdm.cyclic_prefix": 32},
+        {"air.faults": False, "air.phase_noise_deg": 0.5},
+        {"air.profile": "room", "air.path_loss_db": "off"},
+    ],
+)
+def test_a_key_set_to_its_former_default_no_longer_follows(tmp_path, changes):
+    edit(tmp_path, LISTED, changes)
+
+
+def test_an_address_that_is_dropped_leaves_the_file(tmp_path):
+    assert "127.0.0.1:1" not in edit(tmp_path, LISTED, {"bcu[0].radios[0].uri": None})
