@@ -5,7 +5,7 @@ import json
 from pydantic import ValidationError
 
 from hil.errors import InputError
-from hil.lab.keys import LONGEST_SHOWN, SIDES, describe_unknown, dotted
+from hil.lab.keys import LONGEST_SHOWN, SIDES, KeyPath, describe_unknown, dotted
 
 
 def shown(value: object) -> str:
@@ -18,10 +18,13 @@ def shown(value: object) -> str:
     return text if len(text) <= LONGEST_SHOWN else f"{text[:LONGEST_SHOWN]}..."
 
 
-def as_input_error(error: ValidationError) -> InputError:
-    """The first finding. A misspelled key goes first, since it often causes the others."""
+def as_input_error(error: ValidationError, within: KeyPath = ()) -> InputError:
+    """The first finding. A misspelled key goes first, since it often causes the others.
+
+    `within` is the table that was validated, if that was not the whole lab.
+    """
     finding = min(error.errors(), key=lambda finding: finding["type"] != "extra_forbidden")
-    path, value = finding["loc"], finding["input"]
+    path, value = (*within, *finding["loc"]), finding["input"]
     key = dotted(path) or "the lab"
     cause = finding.get("ctx", {}).get("error")
     if isinstance(cause, InputError):

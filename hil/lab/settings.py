@@ -36,14 +36,14 @@ def parse_value(text: str) -> Any:
 def parse_settings(settings: Settings | None) -> dict[str, Any]:
     """Values by dotted key, from a mapping or from "KEY=VALUE" texts. The last one wins."""
     if isinstance(settings, Mapping):
-        return dict(settings)
+        return {str(key): value for key, value in settings.items()}
     values: dict[str, Any] = {}
     for setting in [settings] if isinstance(settings, str) else settings or ():
-        key, equals, text = setting.partition("=")
-        if not equals:
+        if not isinstance(setting, str) or "=" not in setting:
             raise InputError(
                 f"the setting {shown(setting)} must be KEY=VALUE, as in air.snr_db=20."
             )
+        key, _, text = setting.partition("=")
         values.pop(key.strip(), None)
         values[key.strip()] = parse_value(text)
     return values
@@ -104,16 +104,16 @@ def _change_station(station: RawTable, path: KeyPath, rest: KeyPath, value: obje
     elif rest == ("radios",):
         station.update(antennas=None, radios=value)
     else:
-        member(_listed_radios(station), path, 3)[str(rest[-1])] = value
+        member(_listed_radios(station, path[:2]), path, 3)[str(rest[-1])] = value
         station["antennas"] = None
 
 
-def _listed_radios(station: RawTable) -> list[RawTable]:
+def _listed_radios(station: RawTable, path: KeyPath) -> list[RawTable]:
     """The radios of a station, written out so that one of them can be changed."""
     try:
         radios = Station.model_validate(station).each_radio()
     except ValidationError as error:
-        raise as_input_error(error) from None
+        raise as_input_error(error, path) from None
     station["radios"] = [radio.model_dump() for radio in radios]
     return station["radios"]
 

@@ -129,3 +129,22 @@ def test_any_setting_gives_a_storable_lab_or_a_short_message(lab, texts):
         message = ""
         assert Lab.from_dict(tomllib.loads(changed.to_toml())) == changed
     assert len(message.encode()) < 700
+
+
+@pytest.mark.parametrize(
+    ("first", "message"),
+    [
+        ("bcu[1].radios=[]", r"^bcu\[1\]: needs antennas"),
+        ("bcu[1].antennas=0", r"^bcu\[1\]\.antennas = 0"),
+        ("bcu[1].radios[1].antennas=9", r"^bcu\[1\]\.radios\[1\]\.antennas = 9"),
+    ],
+)
+def test_a_station_that_one_setting_breaks_is_named_when_the_next_changes_it(first, message):
+    with pytest.raises(InputError, match=message):
+        DESK.with_settings([first, "bcu[1].radios[0].tx_gain_db=-3"])
+
+
+@pytest.mark.parametrize("given", [[{"seed": 2}], [("seed", 2)], {1: 2}])
+def test_a_setting_that_is_not_text_is_refused(given):
+    with pytest.raises(InputError, match=r"must be KEY=VALUE|unknown key 1"):
+        DESK.with_settings(given)
