@@ -41,10 +41,14 @@ def tables_from_text(text: str, directory: Path) -> Tables:
     return Tables.from_dict(given)
 
 
-def _locate(path_or_preset: str | PathLike[str]) -> Path:
+def is_preset(path_or_preset: str | PathLike[str]) -> bool:
     """A preset's name always means the preset; a file of that name is "./desk"."""
-    if isinstance(path_or_preset, str) and path_or_preset.lower() in PRESETS:
-        return _PRESET_DIRECTORY / f"{path_or_preset.lower()}.toml"
+    return isinstance(path_or_preset, str) and path_or_preset.lower() in PRESETS
+
+
+def _locate(path_or_preset: str | PathLike[str]) -> Path:
+    if is_preset(path_or_preset):
+        return _PRESET_DIRECTORY / f"{str(path_or_preset).lower()}.toml"
     return Path(path_or_preset)
 
 

@@ -30,6 +30,44 @@ def test_default(loopback_lab):
     assert "2 passed" in run_users_tests(tmp_path, source).stdout
 
 
+def test_the_marker_takes_its_lab_by_keyword_too_and_ignores_no_argument(tmp_path):
+    source = """
+import pytest
+
+@pytest.mark.hil_lab(lab="paper")
+def test_keyword(loopback_lab):
+    assert loopback_lab.users == 16
+
+@pytest.mark.hil_lab("Paper")
+def test_any_case(loopback_lab):
+    assert loopback_lab.users == 16
+
+@pytest.mark.hil_lab("desk", settings=["air.snr_db=5"])
+def test_unknown(loopback_lab):
+    pass
+
+@pytest.mark.hil_lab("desk", lab="paper")
+def test_twice(loopback_lab):
+    pass
+"""
+    output = run_users_tests(tmp_path, source).stdout
+    assert "2 passed, 2 errors" in output
+    assert "unexpected keyword argument 'settings'" in output
+
+
+def test_emulated_radios_take_the_markers_lab_by_keyword(tmp_path):
+    require_libiio()
+    (tmp_path / "one.toml").write_text("[[bcu]]\nantennas = 2\n[[user]]\nantennas = 1\n")
+    source = """
+import pytest
+
+@pytest.mark.hil_lab(lab="../one.toml", clock="virtual")
+def test_keyword(emulated_radios):
+    assert len(emulated_radios.emulator.uris) == 2
+"""
+    assert "1 passed" in run_users_tests(tmp_path, source).stdout
+
+
 def test_a_script_that_fails_with_an_open_buffer_does_not_crash_pytest(tmp_path):
     require_libiio()
     source = """
