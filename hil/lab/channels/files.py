@@ -130,11 +130,7 @@ def _load(path: Path, name: str) -> tuple[NDArray[Any], Stored, Frequencies | No
             if not (arrays := variables.named(name)):
                 raise InputError(_not_found(variables, name))
             values = stacked(arrays)
-            folder = arrays[0].name.rpartition("/")[0]
-            beside = variables.named(f"{folder}/frequencies_hz") or variables.named(
-                "frequencies_hz"
-            )
-            frequencies_hz = stacked(beside[:1]) if beside else None
+            frequencies_hz = _stated_frequencies(variables, arrays[0].name)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own dozen for a damaged file
@@ -148,6 +144,14 @@ def _load(path: Path, name: str) -> tuple[NDArray[Any], Stored, Frequencies | No
     is_complex, is_stacked = values.dtype.kind == "c", len(arrays) > 1
     stored = Stored(name, values.shape, is_complex, is_stacked, variables.is_matlab, count)
     return values, stored, frequencies_hz
+
+
+def _stated_frequencies(variables: Variables, name: str) -> NDArray[Any] | None:
+    """The attribute of the array `name`, or else the nearest, and another array's last."""
+    folder = name.rpartition("/")[0]
+    found = variables.named(f"{folder}/frequencies_hz") or variables.named("frequencies_hz")
+    found.sort(key=lambda one: (one.attribute_of != name, one.attribute_of is not None))
+    return stacked(found[:1]) if found else None
 
 
 def _check_version(variables: Variables) -> None:

@@ -46,7 +46,9 @@ def block_middles(lab: Lab, draws: ChannelDraws) -> Callable[[int, int], Draws]:
 
 def _from_file(lab: Lab, per_batch: int, spacing_hz: float) -> Callable[[int, int], Draws]:
     file, size = read_channel_file(lab), lab.link.subcarriers_per_precoder
-    steps_hz = np.diff([] if file.frequencies_hz is None else file.frequencies_hz)
+    frequencies_hz = np.empty(0) if file.frequencies_hz is None else file.frequencies_hz
+    rising = np.argsort(frequencies_hz, kind="stable")  # a file may be in an FFT's order
+    steps_hz = np.diff(frequencies_hz[rising])
     if not (steps_hz.size and np.isclose(np.median(steps_hz), spacing_hz, rtol=0.01)):
         with naming_the_file(lab):
             raise InputError(
@@ -55,13 +57,13 @@ def _from_file(lab: Lab, per_batch: int, spacing_hz: float) -> Callable[[int, in
                 f"{spacing_hz:g} Hz, the lab's subcarrier spacing, or use 1."
             )
     stored, subcarriers = file.matrices.reshape(-1, 1, *file.matrices.shape[-3:]), steps_hz.size + 1
-    middles = ResourceBlocks(subcarriers, size).middles
+    middle_of = rising[ResourceBlocks(subcarriers, size).middles[np.argsort(rising) // size]]
     drawn = np.flatnonzero(stored.any(axis=(1, 2, 3, 4)))
 
     def batch(number: int, count: int) -> Draws:
         band, place = divmod(
             drawn[file_indices(len(drawn), lab.seed, number * per_batch, count)], subcarriers
         )
-        return stored[band * subcarriers + middles[place // size]]
+        return stored[band * subcarriers + middle_of[place]]
 
     return batch

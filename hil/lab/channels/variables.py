@@ -29,6 +29,7 @@ class Array:
     name: str  # with those of the groups or structs around it, as `csi/downlink`
     shape: tuple[int, ...]
     read: Callable[[], NDArray[Any]]
+    attribute_of: str | None = None  # the name of an HDF5 dataset
 
 
 @dataclass(frozen=True)
@@ -137,8 +138,9 @@ def _in_hdf5(item: Any, name: str, is_matlab: bool, depth: int) -> Iterator[Arra
         return
     if "frequencies_hz" in item.attrs:
         stated = np.asarray(item.attrs["frequencies_hz"])
-        folder = name if isinstance(item, h5py.Group) else name.rpartition("/")[0]
-        yield Array(f"{folder}/frequencies_hz".lstrip("/"), stated.shape, lambda: stated)
+        dataset = None if isinstance(item, h5py.Group) else name
+        folder = name if dataset is None else name.rpartition("/")[0]
+        yield Array(f"{folder}/frequencies_hz".lstrip("/"), stated.shape, lambda: stated, dataset)
     if isinstance(item, h5py.Group):
         # Other kinds of link can lead to other files. MATLAB keeps its cells under "#refs#".
         for key in item:

@@ -9,6 +9,7 @@ from dsp.channels.fading import complex_gaussian
 from hil import InputError, load_lab
 from hil.lab.channels import channel_draws, fading_channel
 from hil.lab.channels.files import read_channel_file
+from hil.lab.channels.middles import block_middles
 
 H = 1e-5 * complex_gaussian(np.random.default_rng(0), (5, 2, 2, 8))
 
@@ -96,3 +97,23 @@ def test_a_sweep_takes_every_matrix_of_a_file_in_each_round(tmp_path):
     rounds = series[: series.size // 5 * 5].reshape(-1, 5)
     assert draws.fewest == 5
     assert (np.sort(rounds) == np.sort(H[:, 0, 0, 0])).all()
+
+
+def test_each_hdf5_dataset_has_the_frequencies_of_its_own_attribute(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.update(dict.fromkeys("abc", H))
+        file.attrs["frequencies_hz"] = 3 * np.arange(5)
+        file["a"].attrs["frequencies_hz"] = np.arange(5)
+        file["b"].attrs["frequencies_hz"] = 2 * np.arange(5)
+    labs = (lab_of(tmp_path / "h.h5", **{"air.channel_variable": name}) for name in "abc")
+    assert [read_channel_file(lab).frequencies_hz[1] for lab in labs] == [1, 2, 3]
+
+
+def test_a_shared_precoder_comes_from_a_neighbour_in_frequency_in_an_ffts_order_too(tmp_path):
+    steps = np.fft.ifftshift(np.arange(-5, 5))
+    numbered = (steps + 6).reshape(10, 1, 1, 1) * np.ones((2, 2, 8))
+    np.savez(tmp_path / "h.npz", H=numbered / 6, frequencies_hz=7500 * steps)
+    lab = lab_of(tmp_path / "h.npz", **{"link.subcarriers_per_precoder": 4})
+    draws = channel_draws(lab)
+    here, there = (f(0, 10)[:, 0, 0, 0, 0].real for f in (draws.batch, block_middles(lab, draws)))
+    assert np.rint(6 * there[here.argsort()]).tolist() == [3] * 4 + [7] * 4 + [10] * 2
