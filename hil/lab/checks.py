@@ -14,7 +14,13 @@ from radios.protocol import RadioSpec
 
 
 class GeometryError(InputError):
-    """Keys that do not fit, as more streams than antennas. A sweep reports that and goes on."""
+    """Keys that do not fit, as more streams than antennas. A sweep reports that and goes on.
+
+    >>> import hil
+    >>> hil.load_lab("desk", {"link.streams_per_user": 3})
+    Traceback (most recent call last):
+    hil.lab.checks.GeometryError: link.streams_per_user = 3: must be at most user.antennas = 2. ...
+    """
 
 
 def check_sizes(bcus: Sequence[Station], users: Sequence[Station]) -> None:

@@ -21,7 +21,15 @@ BATCHING = {"rayleigh": (1, 2048), "indoor": (32, 64), "umi": (4, 64), "file": (
 
 @dataclass(frozen=True)
 class ChannelDraws:
-    """An endless series of draws, each independent of the others and of `matrices` matrices."""
+    """An endless series of draws, each independent of the others and of `matrices` matrices.
+
+    >>> import hil
+    >>> draws = channel_draws(hil.load_lab("desk", {"air.channel": "rayleigh"}))
+    >>> draws.batch(0, 5).shape
+    (5, 1, 2, 2, 8)
+    >>> np.array_equal(draws.batch(7, 5), draws.batch(7, 5))
+    True
+    """
 
     per_batch: int
     matrices: int
