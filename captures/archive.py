@@ -33,6 +33,11 @@ def archive_members(path: Path, files: ExitStack) -> Members:
     return {posixpath.normpath(name).lstrip("/"): opener for name, opener in members.items()}
 
 
+def has_suffix(name: str, suffix: str) -> bool:
+    """In any case. The `._` companions that macOS adds to archives and memory sticks have none."""
+    return name.lower().endswith(suffix) and not posixpath.basename(name).startswith("._")
+
+
 def _zip_members(whole: Window, files: ExitStack) -> Members:
     archive = files.enter_context(zipfile.ZipFile(whole.stream))
     if len(archive.infolist()) > MAX_MEMBERS:

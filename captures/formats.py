@@ -27,7 +27,7 @@ from captures.signatures import (
     identify,
     read_head,
 )
-from captures.source import Window, open_file, split_at_file
+from captures.source import NO_CONTAINER, Window, open_file, split_at_file
 from captures.text import read_text, text_encoding
 from captures.tuning import tuned
 from captures.vendors import iqtar
@@ -123,9 +123,7 @@ class _File:
         if kind is not None:
             _check_format(self._format, kind)
         if self._inner is not None and kind not in CONTAINERS:
-            raise FormatError(
-                f"there is no such file: {self._path.name} is not a folder or an archive."
-            )
+            raise FormatError(NO_CONTAINER.format(self._path.name))
 
     def _read_headed(self, kind: str) -> Contents:
         self._is(kind)

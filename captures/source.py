@@ -14,6 +14,7 @@ from captures.errors import FormatError
 
 UNPACKING_ERRORS = (EOFError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 PIECE_BYTES = 1 << 20
+NO_CONTAINER = "there is no such file: {} is not a folder or an archive."
 
 
 class Source(Protocol):

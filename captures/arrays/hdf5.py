@@ -67,10 +67,23 @@ def _walk(item: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
     import h5py
 
     yield name, item
-    for key in item if depth and isinstance(item, h5py.Group) else ():
-        # Other kinds of link can lead to other files. MATLAB keeps its cells under "#refs#".
-        if type(item.get(key, getlink=True)) is h5py.HardLink and not key.startswith("#"):
-            yield from _walk(item[key], f"{name}/{key}".lstrip("/"), depth - 1)
+    if depth and isinstance(item, h5py.Group):
+        for inner, child in children(item, name):
+            yield from _walk(child, inner, depth - 1)
+
+
+def children(group: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """What the group `name` holds, by full name. Only hard links, which stay in the file."""
+    import h5py
+
+    for key in group:
+        is_hidden = key.startswith("#")  # MATLAB keeps its cells under "#refs#"
+        if type(group.get(key, getlink=True)) is h5py.HardLink and not is_hidden:
+            yield f"{name}/{key}".lstrip("/"), group[key]
+
+
+def is_complex_record(dtype: np.dtype) -> bool:
+    return tuple(name.lower() for name in dtype.names or ()) in COMPLEX_FIELDS
 
 
 def _single(value: Any) -> str:
@@ -94,7 +107,7 @@ def _checked(dataset: Any) -> Any:
 
 def _value_type(dtype: np.dtype) -> np.dtype:
     """The type of one I or Q value."""
-    if tuple(name.lower() for name in dtype.names or ()) in COMPLEX_FIELDS:
+    if is_complex_record(dtype):
         return dtype[0]
     return np.dtype(dtype.char.lower()) if dtype.kind == "c" else dtype
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from captures.archive import Members, archive_members
+from captures.archive import Members, archive_members, has_suffix
 from captures.errors import FormatError, listed, quoted, reading
 from captures.pairing import natural_order
 from captures.sigmf.collection import COLLECTION_SUFFIX, is_unchanged, parse_collection
 from captures.signatures import ARCHIVES, identify, read_head
-from captures.source import Window, open_file, split_at_file
+from captures.source import NO_CONTAINER, Window, open_file, split_at_file
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -42,7 +42,7 @@ def recordings(path: str | os.PathLike[str]) -> list[Path]:
     path = Path(path)
     with reading(path), ExitStack() as files:
         if path.is_dir():
-            return [path / name for name in _in_folder(path)]
+            return [path / name for name in _metadata_names(_files_in(path))]
         if _is_archive(path) and path.is_file():
             return [path / name for name in _metadata_names(archive_members(path, files))]
         if path.is_file() and identify(read_head(open_file(path, files)), ARCHIVES):
@@ -76,9 +76,9 @@ def locate(path: Path, inner: str | None, files: ExitStack) -> list[Stored]:
     if _is_archive(path) and not path.is_dir():
         return in_archive(path, archive_members(path, files), inner)
     if inner is not None:
-        raise FormatError(f"there is no such file: {path.name} is not a folder or an archive.")
+        raise FormatError(NO_CONTAINER.format(path.name))
     if path.is_dir():
-        path = path / _choose([one.name for one in path.iterdir() if one.is_file()], None, path)
+        path = path / _choose(_files_in(path), None, path)
     return on_disk(path, _is_collection(path.name), files)
 
 
@@ -196,8 +196,8 @@ def _why_empty(container: Path) -> str:
     return "For another format, name the file itself."
 
 
-def _in_folder(folder: Path) -> list[str]:
-    return _metadata_names(path.name for path in folder.iterdir() if path.is_file())
+def _files_in(folder: Path) -> list[str]:
+    return [path.name for path in folder.iterdir() if path.is_file()]
 
 
 def _metadata_names(names: Iterable[str]) -> list[str]:
@@ -209,16 +209,11 @@ def _with_suffix(path: Path, suffix: str) -> Path:
 
 
 def _is_metadata(name: str) -> bool:
-    return _has_suffix(name, META_SUFFIX)
+    return has_suffix(name, META_SUFFIX)
 
 
 def _is_collection(name: str) -> bool:
-    return _has_suffix(name, COLLECTION_SUFFIX)
-
-
-def _has_suffix(name: str, suffix: str) -> bool:
-    """And is not one of the `._` companions that macOS adds to archives and memory sticks."""
-    return name.lower().endswith(suffix) and not posixpath.basename(name).startswith("._")
+    return has_suffix(name, COLLECTION_SUFFIX)
 
 
 def _is_archive(path: Path) -> bool:

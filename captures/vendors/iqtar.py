@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from captures.archive import Members
+from captures.archive import Members, has_suffix
 from captures.capture import Contents, Samples, check_channels, cut_off
 from captures.encoding import Encoding
 from captures.errors import FormatError, quoted
@@ -25,7 +25,7 @@ DATA_TYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "float32": "<f4", "f
 def read_iqtar(members: Members) -> Contents | None:
     """None if the archive has no such description."""
     for name, open_member in members.items():
-        if name.lower().endswith(".xml") and not posixpath.basename(name).startswith("._"):
+        if has_suffix(name, ".xml"):
             xml = open_member()
             if ROOT.encode() in xml.read(0, min(xml.size, 4096)).replace(b"\0", b""):
                 return read_described(xml, partial(_open_data, members, posixpath.dirname(name)))

@@ -48,6 +48,8 @@ DEFAULT_SAMPLE_RATE_HZ = 1.92e6
 DEFAULT_FFT_SIZE = 256
 MIN_CYCLIC_PREFIX = 16
 MIN_SUBCARRIERS = 64
+MAX_FFT_SIZE = 4096
+MAX_SUBCARRIERS = MAX_FFT_SIZE * 7 // 8
 
 
 def _bandwidth_for_rate(rf: Mapping[str, Any]) -> float:
@@ -116,7 +118,7 @@ class Link(Table):
     iterations: Annotated[int | None, Omissible(Whole(1, 1000), "auto")] = Field(
         default=None, description="Of admm, cd, daisy and wmmse; auto is the scheme's own"
     )
-    subcarriers_per_precoder: Annotated[int, Whole(1, 3584)] = Field(
+    subcarriers_per_precoder: Annotated[int, Whole(1, MAX_SUBCARRIERS)] = Field(
         default=1, description="Neighbouring subcarriers that share one; 12 is a resource block"
     )
     bus_bits: Annotated[int | None, Omissible(Whole(2, 32), "off")] = Field(
@@ -133,14 +135,14 @@ class Link(Table):
 class Ofdm(Table):
     """The waveform."""
 
-    fft_size: Annotated[int, PowerOfTwo(128, 4096)] = Field(
+    fft_size: Annotated[int, PowerOfTwo(128, MAX_FFT_SIZE)] = Field(
         default=DEFAULT_FFT_SIZE, description="Samples of a symbol without its prefix"
     )
     cyclic_prefix: Annotated[int, Whole(MIN_CYCLIC_PREFIX, 2048)] = Field(
         default_factory=lambda ofdm: ofdm.get("fft_size", DEFAULT_FFT_SIZE) // 8,
         description="Samples of the prefix, at most fft_size/2; unset, fft_size/8",
     )
-    subcarriers: Annotated[int, Whole(MIN_SUBCARRIERS, 3584)] = Field(
+    subcarriers: Annotated[int, Whole(MIN_SUBCARRIERS, MAX_SUBCARRIERS)] = Field(
         default_factory=lambda ofdm: ofdm.get("fft_size", DEFAULT_FFT_SIZE) * 25 // 32,
         description="Subcarriers in use: even, at most 7/8 of fft_size; unset, 25/32 of it",
     )

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from hil.errors import InputError
 from hil.lab import Lab
-from hil.lab.channels.arranging import Stored, arranged, has_frequency_axis
-from hil.lab.channels.models import subcarriers_hz
+from hil.lab.channels.arranging import Geometry, Stored, arranged, has_frequency_axis
+from hil.lab.channels.models import matrix_shape, subcarriers_hz
 from hil.lab.channels.variables import Variables, open_variables, stacked
 
 FORMAT_VERSION = 1  # of a run's csi.npz
@@ -47,7 +47,7 @@ class _Request:
     variable: str
     axes: str | None
     normalize: str
-    geometry: tuple[int, int, int]
+    geometry: Geometry
     spacing_hz: float | None
     sample_rate_hz: float
     subcarriers_hz: tuple[float, ...]
@@ -64,7 +64,7 @@ def read_channel_file(lab: Lab, *, needs_band: bool = False) -> ChannelFile:
         air.channel_variable,
         air.channel_axes,
         air.channel_normalize,
-        (lab.users, lab.user_antennas, sum(lab.bcu_sizes)),
+        matrix_shape(lab),
         air.channel_spacing,
         lab.rf.sample_rate,
         tuple(subcarriers_hz(lab)),

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from dsp.channels.fading import complex_gaussian
 from hil.lab import Lab
 from hil.lab.channels.files import read_channel_file
-from hil.lab.channels.models import check_size, indoor_channel, subcarriers_hz, umi_drop
+from hil.lab.channels.models import (
+    check_size,
+    indoor_channel,
+    matrix_shape,
+    subcarriers_hz,
+    umi_drop,
+)
 
 MATRIX_STREAM = int.from_bytes(b"mats")  # keeps these numbers apart from a seed's other uses
 BATCH_COEFFICIENTS = 2**20  # 8 MB
@@ -42,7 +48,7 @@ class ChannelDraws:
 
 def channel_draws(lab: Lab) -> ChannelDraws:
     """The draws of `air.channel`. They depend on the seed, the antennas and the model's keys."""
-    shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
+    shape = matrix_shape(lab)
     matrices, most = BATCHING["file" if lab.air.channel_is_file else lab.air.channel]
     check_size(lab, matrices)
     per_batch = int(np.clip(BATCH_COEFFICIENTS // (matrices * np.prod(shape)), 1, most))

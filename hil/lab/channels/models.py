@@ -14,6 +14,11 @@ from hil.lab.channels.variables import MAX_COEFFICIENTS
 INDOOR_LONGEST_SPREADS = 7  # the last echo, in rms delay spreads
 
 
+def matrix_shape(lab: Lab) -> tuple[int, int, int]:
+    """K, N_R and N_T."""
+    return lab.users, lab.user_antennas, sum(lab.bcu_sizes)
+
+
 def check_size(lab: Lab, matrices: float) -> None:
     """Refuses a channel that needs too many `matrices` at once, before memory runs out."""
     rows, columns = lab.users * lab.user_antennas, sum(lab.bcu_sizes)

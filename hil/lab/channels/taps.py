@@ -11,7 +11,13 @@ from dsp.channels.fitting import fit_taps
 from hil.errors import InputError
 from hil.lab import Lab
 from hil.lab.channels.files import naming_the_file, read_channel_file
-from hil.lab.channels.models import check_taps, indoor_channel, subcarriers_hz, umi_drop
+from hil.lab.channels.models import (
+    check_taps,
+    indoor_channel,
+    matrix_shape,
+    subcarriers_hz,
+    umi_drop,
+)
 
 CHANNEL_STREAM = int.from_bytes(b"taps")  # keeps these numbers apart from a seed's other uses
 NOTABLE_MISFIT_DB = -25.0  # as much error as 64-QAM can bear
@@ -26,8 +32,7 @@ def fading_channel(lab: Lab) -> FadingChannel:
     match air.channel:
         case "rayleigh":
             check_taps(lab, air.taps, air.doppler_hz)
-            shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
-            return rayleigh(rng, *shape, taps=air.taps, doppler_hz=air.doppler_hz)
+            return rayleigh(rng, *matrix_shape(lab), taps=air.taps, doppler_hz=air.doppler_hz)
         case "indoor":
             return indoor_channel(lab, rng, air.doppler_hz)
         case "umi":

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.arrays.hdf5 import COMPLEX_FIELDS
+from captures.arrays.hdf5 import children, is_complex_record
 from captures.pairing import natural_order
 from hil.errors import InputError
 
@@ -142,10 +142,8 @@ def _in_hdf5(item: Any, name: str, is_matlab: bool, depth: int) -> Iterator[Arra
         folder = name if dataset is None else name.rpartition("/")[0]
         yield Array(f"{folder}/frequencies_hz".lstrip("/"), stated.shape, lambda: stated, dataset)
     if isinstance(item, h5py.Group):
-        # Other kinds of link can lead to other files. MATLAB keeps its cells under "#refs#".
-        for key in item:
-            if type(item.get(key, getlink=True)) is h5py.HardLink and not key.startswith("#"):
-                yield from _in_hdf5(item[key], f"{name}/{key}".lstrip("/"), is_matlab, depth - 1)
+        for inner, child in children(item, name):
+            yield from _in_hdf5(child, inner, is_matlab, depth - 1)
     elif not isinstance(item, h5py.Dataset) or item.shape is None:
         return
     elif h5py.check_ref_dtype(item.dtype) is h5py.Reference and item.size <= MAX_ARRAYS:
@@ -165,7 +163,7 @@ def _own(dataset: Any, name: str) -> Any:
 def _from_hdf5(dataset: Any, name: str, is_matlab: bool) -> NDArray[Any]:
     """MATLAB stores axes in reverse, and complex numbers as records."""
     values = np.asarray(_own(dataset, name))
-    fields = values.dtype.names or ()
-    if tuple(field.lower() for field in fields) in COMPLEX_FIELDS:
-        values = values[fields[0]] + 1j * values[fields[1]]
+    if is_complex_record(values.dtype):
+        real, imaginary = values.dtype.names or ()
+        values = values[real] + 1j * values[imaginary]
     return values.T if is_matlab else values
