@@ -68,10 +68,10 @@ def read_any(
         parts = {file: found}
     else:
         parts = {stored.path: read_sigmf(stored, verify_checksum) for stored in found}
-    return {name: _with_its_name(contents, name) for name, contents in parts.items()}
+    return {name: _tuned_by_name(contents, name) for name, contents in parts.items()}
 
 
-def _with_its_name(contents: Contents, file: Path) -> Contents:
+def _tuned_by_name(contents: Contents, file: Path) -> Contents:
     return tuned(contents, tuning_from_name(file.name), "the file's name")
 
 
@@ -83,7 +83,7 @@ def _check_format(given: str | None, found: str) -> None:
 
 
 class _File:
-    """One that does not have a SigMF name."""
+    """A file without a SigMF name, whose first bytes choose its reader."""
 
     def __init__(
         self,
@@ -112,21 +112,21 @@ class _File:
         if begins_with(head, PICKLE):
             raise FormatError(PICKLE_REFUSAL)
         if headers := self._detached_headers():
-            self._is("gnuradio")
+            self._check_kind("gnuradio")
             return read_meta_sink(headers, self._source, self._channels)
         if encoding := text_encoding(head):
             return self._read_text(encoding)
         return self._read_raw()
 
-    def _is(self, kind: str | None) -> None:
-        """Hold what the file has turned out to be against what the caller said."""
+    def _check_kind(self, kind: str | None) -> None:
+        """Refuse a `format` or an inner name that does not go with this kind. None is raw."""
         if kind is not None:
             _check_format(self._format, kind)
         if self._inner is not None and kind not in CONTAINERS:
             raise FormatError(NO_CONTAINER.format(self._path.name))
 
     def _read_headed(self, kind: str) -> Contents:
-        self._is(kind)
+        self._check_kind(kind)
         path, source, channels = self._path, self._source, self._channels
         match kind:
             case "mat" if MAT73_VERSION not in self._head[HEADER_BYTES - 4 : HEADER_BYTES - 2]:
@@ -161,10 +161,10 @@ class _File:
             _check_format(self._format, "sigmf")
             return storage.in_archive(self._path, members, self._inner)
         if contents := iqtar.read_iqtar(members):
-            self._is("iqtar")
+            self._check_kind("iqtar")
             return contents
         if "zip archive" in what and members and all(name.endswith(".npy") for name in members):
-            self._is("npz")
+            self._check_kind("npz")
             return read_npz(
                 self._source, self._path.name, self._inner, self._channels, self._verify_checksum
             )
@@ -177,18 +177,18 @@ class _File:
         if text.startswith("<"):
             if iqtar.ROOT not in text:
                 raise FormatError("this is XML or a web page, and holds no samples that are read.")
-            self._is("iqtar")
+            self._check_kind("iqtar")
             open_data = partial(storage.open_beside, self._path, self._files)
             return iqtar.read_described(self._source, open_data)
         if text.startswith("{"):
-            self._is("sigmf")
+            self._check_kind("sigmf")
             is_collection = re.match(r'\{\s*"collection"', text) is not None
             return storage.on_disk(self._path, is_collection, self._files)
-        self._is("csv")
+        self._check_kind("csv")
         return read_text(self._source, encoding, self._files)
 
     def _read_raw(self) -> Contents:
-        self._is(None)
+        self._check_kind(None)
         path = self._path
         suffix = path.suffix.lower().lstrip(".")
         name = self._format or suffix

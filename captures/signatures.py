@@ -9,6 +9,7 @@ _HDF5 = rb"\x89HDF\r\n\x1a\n"
 _GNU_RADIO_KEYS = rb"strt|bytes|cplx|type|size|rx_time|rx_rate|version"
 
 # Raw samples begin with any bytes, so each signature fixes about four or more.
+# Formats that have a reader, by the name that `format` takes.
 READ = {
     "mat": rb"MATLAB.{118}(?:\x00[\x01\x02]IM|[\x01\x02]\x00MI)",  # version, byte order
     "npy": rb"\x93NUMPY",
@@ -16,6 +17,7 @@ READ = {
     "hdf5": rb"(?:.{512}|.{1024}|.{2048})?" + _HDF5,
     "gnuradio": rb"[\x07\x09]\x07\x02\x00[\x04-\x07](?:" + _GNU_RADIO_KEYS + rb")",
 }
+# These are searched for a recording. From here on, the keys complete "this is ..." in an error.
 ARCHIVES = {
     "a zip archive": rb"PK\x03\x04",
     "a tar archive": rb".{257}ustar",
@@ -23,6 +25,7 @@ ARCHIVES = {
     "an xz file": rb"\xfd7zXZ\x00",
     "a bzip2 file": rb"BZh[1-9]1AY&SY",
 }
+# These the user must unpack.
 PACKED = {
     "a Zstandard file": rb"\x28\xb5\x2f\xfd",
     "an LZ4 file": rb"\x04\x22\x4d\x18",

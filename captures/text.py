@@ -280,9 +280,11 @@ class _Columns:
         """By their names. Without those, neighbours pair up after any column that counts."""
         with np.errstate(all="ignore"):
             steps = np.diff(values[:, 0].real)
-            counts = len(steps) > 2 and (steps >= 0).all() and 0 < steps.max() < 3 * steps.mean()
-            counts = counts and not values[:, 0].imag.any()
-        order = list(range(int(counts), values.shape[1]))
+            is_counter = (
+                len(steps) > 2 and (steps >= 0).all() and 0 < steps.max() < 3 * steps.mean()
+            )
+            is_counter = is_counter and not values[:, 0].imag.any()
+        order = list(range(int(is_counter), values.shape[1]))
         if any(re.match("(?i)mag|abs|pha|angle|arg|db", name) for name in names):
             raise FormatError(f"its columns, {listed(names)}, are not I and Q. Export those.")
         if iq_pairs(names) and not np.iscomplexobj(values):  # and so they are in order
@@ -293,7 +295,7 @@ class _Columns:
                 "Q. Remove the others, or name the columns I0, Q0, I1 and so on."
             )
         if (
-            not counts
+            not is_counter
             or 0 in order
             or ((steps % 1 == 0).all() and not (names and _is_time(names[0])))
         ):

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 class ExitCode(IntEnum):
     SUCCESS = 0
-    BER_MISSED = 1  # --max-ber missed, or no frame decoded
+    BER_MISSED = 1  # also no frame decoded, a file not whole, or the loopback's link lost
     BAD_INPUT = 2
     RADIO_FAULT = 3
     INTERRUPTED = 130

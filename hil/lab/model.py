@@ -149,7 +149,7 @@ class Lab(Tables):
 
     @property
     def design_snr_db(self) -> float:
-        """The SNR that regularized schemes assume."""
+        """The SNR that regularized schemes assume. Soundings are scaled to that of `air.snr_db`."""
         return self.air.snr_db if self.link.design_snr_db is None else self.link.design_snr_db
 
     def radio_specs(self) -> list[RadioSpec]:

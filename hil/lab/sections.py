@@ -125,7 +125,9 @@ class Link(Table):
         default=None, description="Bits to which the bus rounds each real value"
     )
     design_snr_db: Annotated[float | None, Omissible(SNR, "auto")] = Field(
-        default=None, description="SNR that regularized schemes assume; auto is air.snr_db"
+        default=None,
+        description="SNR that regularized schemes assume; auto is what the users measure, or "
+        "air.snr_db where the channel is known",
     )
     calibrate: Annotated[bool, Switch()] = Field(
         default=True, description="With reciprocity, calibrate the BCU antennas over the air"

@@ -117,7 +117,7 @@ def _prepared(
         gains = _user_gains(matrices)
         matrices *= np.where(gains > 0, gains, 1)[:, None, None] ** -0.5
     matrices = _in_groups(matrices, request.geometry[0], notes)
-    matrices = np.ascontiguousarray(_levelled(matrices, request.normalize, notes))
+    matrices = np.ascontiguousarray(_normalized(matrices, request.normalize, notes))
     matrices.flags.writeable = False
     return ChannelFile(matrices, frequencies_hz), notes
 
@@ -270,7 +270,7 @@ def _in_groups(matrices: Matrices, users: int, notes: list[str]) -> Matrices:
     return grouped.reshape(-1, *grouped.shape[2:])
 
 
-def _levelled(matrices: Matrices, normalize: str, notes: list[str]) -> Matrices:
+def _normalized(matrices: Matrices, normalize: str, notes: list[str]) -> Matrices:
     present = matrices.any(axis=(-2, -1)).reshape(-1, matrices.shape[-3])
     present = present[present.any(axis=1)]
     if not present.all():

@@ -35,8 +35,8 @@ def block_middles(lab: Lab, draws: ChannelDraws) -> Callable[[int, int], Draws]:
         if draws.shifted:
             return draws.shifted(number, offsets * spacing_hz)
         # Rayleigh taps of equal power: two subcarriers are jointly Gaussian.
-        turns = offsets[..., None] * np.arange(lab.air.taps) / lab.ofdm.fft_size
-        correlation = np.exp(-2j * np.pi * turns).mean(axis=-1)[..., None, None, None]
+        cycles = offsets[..., None] * np.arange(lab.air.taps) / lab.ofdm.fft_size
+        correlation = np.exp(-2j * np.pi * cycles).mean(axis=-1)[..., None, None, None]
         here, rest = draws.batch(number, count), np.maximum(1 - np.abs(correlation) ** 2, 0)
         there = correlation * here + np.sqrt(rest) * complex_gaussian(for_fading, here.shape)
         return there.astype(np.complex64)
