@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from hil.errors import InputError
 from hil.lab import Lab
-from hil.lab.channels.arranging import Stored, arranged, has_frequency_axis
-from hil.lab.channels.models import subcarriers_hz
+from hil.lab.channels.arranging import Geometry, Stored, arranged, has_frequency_axis
+from hil.lab.channels.models import matrix_shape, subcarriers_hz
 from hil.lab.channels.variables import Variables, open_variables, stacked
 
 FORMAT_VERSION = 1  # of a run's csi.npz
@@ -47,7 +47,7 @@ class _Request:
     variable: str
     axes: str | None
     normalize: str
-    geometry: tuple[int, int, int]
+    geometry: Geometry
     spacing_hz: float | None
     sample_rate_hz: float
     subcarriers_hz: tuple[float, ...]
@@ -64,7 +64,7 @@ def read_channel_file(lab: Lab, *, needs_band: bool = False) -> ChannelFile:
         air.channel_variable,
         air.channel_axes,
         air.channel_normalize,
-        (lab.users, lab.user_antennas, sum(lab.bcu_sizes)),
+        matrix_shape(lab),
         air.channel_spacing,
         lab.rf.sample_rate,
         tuple(subcarriers_hz(lab)),
@@ -117,7 +117,7 @@ def _prepared(
         gains = _user_gains(matrices)
         matrices *= np.where(gains > 0, gains, 1)[:, None, None] ** -0.5
     matrices = _in_groups(matrices, request.geometry[0], notes)
-    matrices = np.ascontiguousarray(_levelled(matrices, request.normalize, notes))
+    matrices = np.ascontiguousarray(_normalized(matrices, request.normalize, notes))
     matrices.flags.writeable = False
     return ChannelFile(matrices, frequencies_hz), notes
 
@@ -130,11 +130,7 @@ def _load(path: Path, name: str) -> tuple[NDArray[Any], Stored, Frequencies | No
             if not (arrays := variables.named(name)):
                 raise InputError(_not_found(variables, name))
             values = stacked(arrays)
-            folder = arrays[0].name.rpartition("/")[0]
-            beside = variables.named(f"{folder}/frequencies_hz") or variables.named(
-                "frequencies_hz"
-            )
-            frequencies_hz = stacked(beside[:1]) if beside else None
+            frequencies_hz = _stated_frequencies(variables, arrays[0].name)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own dozen for a damaged file
@@ -148,6 +144,14 @@ def _load(path: Path, name: str) -> tuple[NDArray[Any], Stored, Frequencies | No
     is_complex, is_stacked = values.dtype.kind == "c", len(arrays) > 1
     stored = Stored(name, values.shape, is_complex, is_stacked, variables.is_matlab, count)
     return values, stored, frequencies_hz
+
+
+def _stated_frequencies(variables: Variables, name: str) -> NDArray[Any] | None:
+    """The attribute of the array `name`, or else the nearest, and another array's last."""
+    folder = name.rpartition("/")[0]
+    found = variables.named(f"{folder}/frequencies_hz") or variables.named("frequencies_hz")
+    found.sort(key=lambda one: (one.attribute_of != name, one.attribute_of is not None))
+    return stacked(found[:1]) if found else None
 
 
 def _check_version(variables: Variables) -> None:
@@ -266,7 +270,7 @@ def _in_groups(matrices: Matrices, users: int, notes: list[str]) -> Matrices:
     return grouped.reshape(-1, *grouped.shape[2:])
 
 
-def _levelled(matrices: Matrices, normalize: str, notes: list[str]) -> Matrices:
+def _normalized(matrices: Matrices, normalize: str, notes: list[str]) -> Matrices:
     present = matrices.any(axis=(-2, -1)).reshape(-1, matrices.shape[-3])
     present = present[present.any(axis=1)]
     if not present.all():
