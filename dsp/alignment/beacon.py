@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dsp.constants import Words
 from dsp.frame.layout import FrameLayout
 from dsp.frame.modulator import antenna_rms, to_words
 from dsp.frame.sequences import known_phases, known_qpsk
+from dsp.sampling.fourier import ifft
 
 TONE_SHARE = 0.25  # of a beacon's power
 
@@ -43,7 +43,7 @@ class Beacons:
         spectrum *= np.sqrt((1 - TONE_SHARE) / np.count_nonzero(spectrum))
         phases = known_phases(self.tone_bins.shape, "beacon tones", self.name, radio)
         spectrum[self.tone_bins] = phases * np.sqrt(TONE_SHARE / len(phases))
-        signal = scipy.fft.ifft(spectrum, norm="forward") * np.float32(antenna_rms(backoff_db))
+        signal = ifft(spectrum, scale=1) * np.float32(antenna_rms(backoff_db))
         words = to_words(signal[:, None])
         delays = np.arange(antennas) - (antennas - 1) // 2
         return np.concatenate([np.roll(words, delay, axis=0) for delay in delays], axis=1)

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dsp.alignment.beacon import Beacons
+from dsp.sampling.fourier import fft, ifft
 from dsp.sampling.mixer import oscillator
 from dsp.sampling.resampler import REACH, interpolate
 
@@ -58,7 +58,7 @@ class BeaconListener:
             if not (missing := [radio for radio in wanted if radio not in arrivals]):
                 break
             record = self._tuned_to(frequency)
-            spectrum = scipy.fft.fft(record, self._beacons.period)
+            spectrum = fft(record, self._beacons.period)
             for radio in missing:
                 if arrival := self._find(radio, record, spectrum, frequency):
                     arrivals[radio] = arrival
@@ -68,7 +68,7 @@ class BeaconListener:
         """Return how far the best carrier stands out, and the carriers, best first."""
         count = self._record.shape[1]
         size = PADDING * count
-        spectrum = scipy.fft.fft(self._record * np.hanning(count).astype(np.float32), size)
+        spectrum = fft(self._record * np.hanning(count).astype(np.float32), size)
         power = (np.abs(spectrum) ** 2).sum(axis=0)
         power /= np.median(power[::PADDING]) + np.finfo(np.float32).tiny
         reach = int(min(max_frequency, 0.49) * size)
@@ -107,7 +107,7 @@ class BeaconListener:
     ) -> Arrival | None:
         period = self._beacons.period
         code = self._beacons.code_spectrum(radio)
-        paths = scipy.fft.ifft(spectrum * code.conj(), overwrite_x=True)
+        paths = ifft(spectrum * code.conj())
         profile = (paths.real**2 + paths.imag**2).sum(axis=0)
         profile /= profile.mean() + np.finfo(np.float32).tiny
 
@@ -125,7 +125,7 @@ class BeaconListener:
         centre = (centre - self._least_delay) % period + self._least_delay
 
         strongest = int(delays[powers.argmax()])
-        template = np.roll(scipy.fft.ifft(code), strongest)[: record.shape[1]]
+        template = np.roll(ifft(code), strongest)[: record.shape[1]]
         snr = float(powers.max()) * len(record)
         error = np.sqrt(6 / snr) / (2 * np.pi * record.shape[1])  # the Cramér-Rao bound
         return Arrival(float(centre), frequency + _turn(record * template.conj()), error, snr)
@@ -136,5 +136,5 @@ def _turn(despread: NDArray[np.complex64]) -> float:
     length = despread.shape[1] // SEGMENTS
     sums = despread[:, : SEGMENTS * length].reshape(-1, SEGMENTS, length).sum(axis=2)
     size = 256 * SEGMENTS
-    peak = (np.abs(scipy.fft.fft(sums, size)) ** 2).sum(axis=0).argmax()
-    return float(scipy.fft.fftfreq(size, length)[peak])
+    peak = (np.abs(fft(sums, size)) ** 2).sum(axis=0).argmax()
+    return float(np.fft.fftfreq(size, length)[peak])

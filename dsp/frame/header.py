@@ -38,11 +38,10 @@ def encode_header(layout: FrameLayout, header: Header) -> NDArray[np.complex64]:
     flags = header.has_payload << 15 | header.epoch << 12 | header.fingerprint
     fields = b"".join(value.to_bytes(2) for value in (header.counter, header.payload_number, flags))
     message = np.frombuffer(fields + _checksum(fields), np.uint8)
-    # Neighbouring chips belong to different bytes, so a fade takes a little from each.
-    chips = np.ascontiguousarray(_code_words()[message].T).reshape(-1)
     scrambler = _scrambler(layout.header.stop - layout.header.start, len(layout.data_subcarriers))
-    cells = chips.view(np.complex64) * np.float32(0.5**0.5)
-    return cells.take(np.arange(scrambler.size), mode="wrap").reshape(scrambler.shape) * scrambler
+    cells = np.empty(scrambler.shape, np.complex64)
+    _spread(_code_words()[message], scrambler.reshape(-1), cells.reshape(-1))
+    return cells
 
 
 def decode_header(cells: NDArray[np.complex64]) -> Header | None:
@@ -55,6 +54,18 @@ def decode_header(cells: NDArray[np.complex64]) -> Header | None:
         return None
     counter, payload_number, flags = (int.from_bytes(message[at : at + 2]) for at in (0, 2, 4))
     return Header(counter, payload_number, bool(flags >> 15), flags >> 12 & 7, flags & 0xFFF)
+
+
+@kernel
+def _spread(
+    words: NDArray[np.float32], scrambler: NDArray[np.complex64], cells: NDArray[np.complex64]
+) -> None:
+    """Neighbouring chips belong to different bytes, so a fade takes a little from each."""
+    size = np.float32(0.5**0.5)
+    for n in range(len(cells)):
+        chip, byte = 2 * n // BYTES % CHIPS, 2 * n % BYTES
+        cell = np.complex64(complex(words[byte, chip] * size, words[byte + 1, chip] * size))
+        cells[n] = cell * scrambler[n]
 
 
 @kernel

@@ -7,6 +7,7 @@ from dsp.constants import FULL_SCALE, Words
 from dsp.frame.layout import FrameLayout
 from dsp.jit import kernel
 from dsp.lanes.fft import Fft
+from dsp.sampling.words import as_pairs, take_row
 
 
 def antenna_rms(backoff_db: float) -> float:
@@ -23,7 +24,7 @@ def to_words(signal: NDArray[np.complex64]) -> Words:
 def from_words(words: Words) -> NDArray[np.complex64]:
     """Return (antennas, samples), with full scale at 1."""
     signal = np.empty((words.shape[1], len(words)), np.complex64)
-    _unpack(np.require(words, requirements=["C", "W"]), signal)  # one compiled variant serves all
+    _unpack(as_pairs(words), signal)
     return signal
 
 
@@ -72,10 +73,10 @@ def _quantize(
 
 
 @kernel
-def _unpack(words: Words, signal: NDArray[np.complex64]) -> None:
-    unit = np.float32(1 / FULL_SCALE)
+def _unpack(pairs: NDArray[np.int32], signal: NDArray[np.complex64]) -> None:
+    unit, row = np.float32(1 / FULL_SCALE), np.empty(signal.shape[1], np.int32)
     for antenna in range(len(signal)):
-        for n in range(len(words)):
-            signal[antenna, n] = complex(
-                np.float32(words[n, antenna, 0]) * unit, np.float32(words[n, antenna, 1]) * unit
-            )
+        take_row(pairs, antenna, row)
+        for n in range(len(row)):
+            i, q = np.float32(np.int16(row[n])), np.float32(np.int16(row[n] >> 16))
+            signal[antenna, n] = complex(i * unit, q * unit)

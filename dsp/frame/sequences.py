@@ -6,9 +6,13 @@ recording must decode for ever, and a receiver in another language must be able 
 
 import hashlib
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+# Each BCU and each user of a process asks for the same ones, within a few frames.
+KEPT_SEQUENCES, LARGEST_KEPT = 128, 1 << 16
 
 _QPSK = np.exp(1j * np.pi / 4 * (2 * np.arange(256) + 1)).astype(np.complex64)
 _CIRCLE = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
@@ -16,8 +20,16 @@ _CIRCLE = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
 
 def known_bytes(shape: tuple[int, ...], *key: str | int) -> NDArray[np.uint8]:
     """The first bytes of SHAKE-128 of the key's parts, joined by slashes, in C order."""
-    digest = hashlib.shake_128("/".join(map(str, key)).encode()).digest(math.prod(shape))
-    return np.frombuffer(digest, np.uint8).reshape(shape)
+    draw = _draw if math.prod(shape) > LARGEST_KEPT else _draw_once
+    return draw(shape, "/".join(map(str, key)))
+
+
+def _draw(shape: tuple[int, ...], name: str) -> NDArray[np.uint8]:
+    digest = hashlib.shake_128(name.encode()).digest(math.prod(shape))
+    return np.frombuffer(digest, np.uint8).reshape(shape)  # read-only
+
+
+_draw_once = lru_cache(KEPT_SEQUENCES)(_draw)
 
 
 def known_qpsk(shape: tuple[int, ...], *key: str | int) -> NDArray[np.complex64]:

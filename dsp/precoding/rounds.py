@@ -47,8 +47,8 @@ class Outputs:
         """Each BCU's own rows, (matrices, M_p, K·L)."""
         weights: dict[int, Array] = {}
         for bcus, stack in self.stacks.items():
-            edges = np.cumsum([self._sizes[bcu] for bcu in bcus[:-1]], dtype=int)
-            weights.update(zip(bcus, np.split(stack, edges, axis=1), strict=True))
+            for bcu in bcus:
+                weights[bcu], stack = stack[:, : self._sizes[bcu]], stack[:, self._sizes[bcu] :]
         return weights
 
 

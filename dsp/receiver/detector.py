@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft  # NumPy's rounds differently, and old recordings must replay to the bit
 from numpy.typing import NDArray
 
 from dsp.constants import TINY
 from dsp.frame.layout import PREAMBLE_SYMBOLS, FrameLayout
 from dsp.jit import kernel
+from dsp.sampling.fourier import fft, ifft
 from dsp.sampling.mixer import oscillator
 
 HOP = 16  # samples between two looks at the repetition
@@ -36,8 +36,8 @@ class PreambleDetector:
 
         bins = np.zeros(layout.fft_size, np.complex64)
         bins[layout.data_subcarriers] = layout.preamble_symbol
-        body = scipy.fft.ifft(bins)
-        self._template = scipy.fft.fft(np.concatenate([body[-layout.cyclic_prefix :], body])).conj()
+        body = ifft(bins)
+        self._template = fft(np.concatenate([body[-layout.cyclic_prefix :], body])).conj()
         reach = min(int(max_frequency * period) + 1, (period - 1) // 2)
         self._shifts = np.arange(-reach, reach + 1)
         self._shifted_bins = (np.arange(period) + self._shifts[:, None]) % period
@@ -65,9 +65,9 @@ class PreambleDetector:
         period = self._period
         folded = np.zeros((len(samples), period), np.complex64)
         _fold(samples.copy(), oscillator(samples.shape[1], -frequency), folded)
-        spectrum = scipy.fft.fft(folded, overwrite_x=True)
+        spectrum = fft(folded)
         spectrum *= self._template
-        paths = scipy.fft.ifft(spectrum[:, None], overwrite_x=True)
+        paths = ifft(spectrum[:, None])
         _, centre, over_chance = _best_stretch(paths, self._spread)
         return centre - period * round(centre / period) if over_chance > MATCH_THRESHOLD else None
 
@@ -80,13 +80,13 @@ class PreambleDetector:
         fraction = float(np.angle(repetition)) / (2 * np.pi * period)
         inner = preamble[:, period // 2 :][:, : repeats * period]
         inner = inner * oscillator(repeats * period, -fraction)
-        spectrum = scipy.fft.fft(inner.reshape(-1, repeats, period).sum(axis=1))
+        spectrum = fft(inner.reshape(-1, repeats, period).sum(axis=1))
         power = (np.abs(spectrum) ** 2).sum(axis=0)
         if power.max() >= LONE_TONE_SHARE * power.sum():
             return None
         shifted = spectrum.take(self._shifted_bins, axis=1)
         shifted *= self._template
-        paths = scipy.fft.ifft(shifted, overwrite_x=True)
+        paths = ifft(shifted)
         shift, centre, over_chance = _best_stretch(paths, self._spread)
         if not over_chance > MATCH_THRESHOLD:
             return None

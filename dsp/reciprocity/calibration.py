@@ -12,10 +12,10 @@ it; every BCU then finds the c of its own antennas.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dsp.frame.layout import FrameLayout
+from dsp.sampling.fourier import ifft
 
 OVERSAMPLING = 16  # of the search for a delay, which a parabola then refines
 FILTER_DEGREE = 2  # of the polynomial in frequency that takes up unequal analog filters
@@ -74,7 +74,7 @@ def _best_delays(
     size = OVERSAMPLING * layout.fft_size
     spectrum = np.zeros((len(responses), size), np.complex128)
     spectrum[:, layout.data_subcarriers] = responses
-    profile = np.abs(scipy.fft.ifft(spectrum))
+    profile = np.abs(ifft(spectrum))
     peak = profile.argmax(axis=1)
     before, at, after = (profile[np.arange(len(peak)), (peak + step) % size] for step in (-1, 0, 1))
     refinement = (after - before) / (2 * (2 * at - before - after) + np.finfo(float).tiny)

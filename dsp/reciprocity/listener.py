@@ -1,7 +1,6 @@
 """A BCU radio's estimate of the uplink channel."""
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dsp.frame.layout import FrameLayout
@@ -23,7 +22,7 @@ def estimate_uplink(
     samples = stream.window(first, frame_start + layout.uplink.stop * layout.symbol_samples)
     symbols = samples.reshape(len(samples), -1, layout.symbol_samples)
     opening = layout.cyclic_prefix - layout.cyclic_prefix // 2
-    spectrum = scipy.fft.fft(symbols[:, :, opening : opening + layout.fft_size], norm="ortho")
+    spectrum = np.fft.fft(symbols[:, :, opening : opening + layout.fft_size], norm="ortho")
     return estimate_channel(layout.uplink_block, spectrum[:, :, layout.data_subcarriers], counter)
 
 

@@ -1,13 +1,13 @@
 """A user radio's uplink pilots, sent on the array's clock and carrier."""
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from dsp.constants import Words
 from dsp.frame.layout import COUNTER_PERIOD, FrameLayout
 from dsp.frame.modulator import antenna_rms, to_words
 from dsp.receiver.demodulator import Timing
+from dsp.sampling.fourier import ifft
 from dsp.sampling.mixer import oscillator
 from dsp.sampling.resampler import REACH, interpolate
 
@@ -79,7 +79,7 @@ class UplinkSender:
         grid = np.zeros(shape, np.complex64)
         pilots = layout.uplink_block.pilots(self._ports, counter)
         grid[:, :, layout.data_subcarriers] = pilots.transpose(1, 2, 0) * self._scale
-        bodies = scipy.fft.ifft(grid, norm="forward")
+        bodies = ifft(grid, scale=1)
         symbols = np.concatenate([bodies[:, :, -layout.cyclic_prefix :], bodies], axis=2)
         signal = symbols.reshape(len(symbols), -1)
 

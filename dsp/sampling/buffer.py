@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-HEADROOM = 2  # times the samples that are needed, so that compacting is rare
+HEADROOM = 3  # times the samples that are needed, so that compacting is rare
 
 
 class StreamBuffer:

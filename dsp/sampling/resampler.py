@@ -1,5 +1,6 @@
 """Band-limited interpolation between two clocks that differ by parts per million."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,10 @@ PHASES = 2048  # rounding to the nearest costs -72 dB
 CHUNK = 32
 TILE_VECTORS = min(8, CHUNK * 8 // VECTOR_BYTES)  # of outputs, summed side by side
 REACH = TAPS // 2 + 2  # input samples needed on each side of the first and last position
+LOOKAHEAD = REACH + 1  # inputs that a stream takes ahead of its outputs
+
+# Writes to a contiguous (antennas, any), from a column on.
+Fill = Callable[[NDArray[np.complex64], int], None]
 
 
 def interpolate(
@@ -51,22 +56,32 @@ class Resampler:
         self._end = REACH
         self._fraction = 0.0
 
-    def extend(self, count: int) -> tuple[NDArray[np.complex64], int]:
-        """Make room for `count` inputs. Returns a contiguous array, and the column to fill from."""
-        first, self._end = self._end, self._end + count
-        held = np.empty((len(self._held), self._end + CHUNK), np.complex64)
-        held[:, :first] = self._held[:, :first]
-        held[:, self._end :] = 0
-        self._held = held
-        return held, first
-
     def write(self, samples: NDArray[np.complex64]) -> None:
-        held, first = self.extend(samples.shape[1])
+        held, first = self._extend(samples.shape[1])
         held[:, first : self._end] = samples
+
+    def pull(
+        self, fill: Fill, count: int, step: float, out: NDArray[np.complex64], first: int
+    ) -> None:
+        """Put the next `count` outputs into the contiguous `out`, from column `first` on.
+
+        `fill` gives the `missing` inputs. The `LOOKAHEAD` after the outputs may be overwritten.
+        """
+        waiting, stop = self._end - REACH, first + count
+        if step == 1 and self._fraction == 0 and waiting <= LOOKAHEAD <= count:
+            out[:, first : first + waiting] = self._held[:, REACH : self._end]
+            fill(out, first + waiting)  # between equal clocks, inputs are outputs
+            self._held, self._end = (
+                out[:, stop - REACH : stop + LOOKAHEAD].copy(),
+                REACH + LOOKAHEAD,
+            )
+        else:
+            fill(*self._extend(self.missing(count, step)))
+            self.read(count, step, out[:, first:stop])
 
     def missing(self, count: int, step: float) -> int:
         """How many more inputs `count` outputs need."""
-        return max(0, REACH + self._span(count, step) - self._end)
+        return max(0, REACH + int(self._fraction + count * step) + LOOKAHEAD - self._end)
 
     def available(self, step: float) -> int:
         """How many outputs the inputs so far allow."""
@@ -88,8 +103,14 @@ class Resampler:
         self._end -= int(whole)
         return out
 
-    def _span(self, count: int, step: float) -> int:
-        return int(self._fraction + count * step) + REACH + 1
+    def _extend(self, count: int) -> tuple[NDArray[np.complex64], int]:
+        """Make room for `count` inputs. Returns a contiguous array, and the column to fill from."""
+        first, self._end = self._end, self._end + count
+        held = np.empty((len(self._held), self._end + CHUNK), np.complex64)
+        held[:, :first] = self._held[:, :first]
+        held[:, self._end :] = 0
+        self._held = held
+        return held, first
 
 
 @cache

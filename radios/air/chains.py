@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dsp.jit import kernel
 from dsp.sampling.mixer import CHUNK
-from dsp.sampling.resampler import Resampler
+from dsp.sampling.words import as_pairs, interleave, take_row
 from radios.air.impairments import Impairments
 from radios.air.levels import Levels
 from radios.air.propagation import Signal
@@ -15,6 +15,7 @@ from radios.protocol import FULL_SCALE, Words
 
 # A PLL pulls its phase back to the reference, so its noise is bounded and short-lived.
 PHASE_NOISE_BANDWIDTH_HZ = 5e3
+DRAWN_AHEAD = 2048  # values of its noise, since each call to NumPy costs as much as 300
 _STEADY = np.zeros(1)
 
 
@@ -27,9 +28,9 @@ class LocalOscillator:
         self._tuning_rng, self._noise_rng, drift_rng = rng.spawn(3)
         self._drift = drift_rng.normal(0, impairments.phase_drift_deg_per_s / 360 / sample_rate_hz)
         self._random_phase = impairments.lo_phase
-        self._noise_rad = np.deg2rad(impairments.phase_noise_deg)
-        self._memory = np.exp(-2 * np.pi * PHASE_NOISE_BANDWIDTH_HZ * CHUNK / sample_rate_hz)
-        self._jitter = 0.0
+        self._noise_rad = math.radians(impairments.phase_noise_deg)
+        self._memory = math.exp(-2 * np.pi * PHASE_NOISE_BANDWIDTH_HZ * CHUNK / sample_rate_hz)
+        self._jitter, self._white = 0.0, np.empty(0)
         self.phase_rad = 0.0
         self.retune()
 
@@ -45,7 +46,11 @@ class LocalOscillator:
         `wander_rad` adds a phase to each `CHUNK` samples. Its last value lasts.
         """
         chunks = -(-samples // CHUNK)
-        jitter = self._noise_rng.standard_normal(chunks) if self._noise_rad else np.zeros(chunks)
+        if len(self._white) < chunks:
+            count = chunks + DRAWN_AHEAD
+            fresh = self._noise_rng.standard_normal(count) if self._noise_rad else np.zeros(count)
+            self._white = np.concatenate([self._white, fresh])
+        jitter, self._white = self._white[:chunks], self._white[chunks:]
         tone = np.empty((chunks, CHUNK), np.complex64)
         step_rad = 2 * np.pi * (frequency + self._drift)
         self._jitter = _synthesize(
@@ -84,19 +89,28 @@ class Chains:
         self._step = 2 ** (12 - impairments.converter_bits)
 
     def transmit(
-        self, words: Words, gain_db: NDArray[np.float64], carrier: Signal, resampler: Resampler
+        self,
+        words: Words,
+        gain_db: NDArray[np.float64],
+        unit_db: float,
+        carrier: Signal,
+        signal: Signal,
+        first: int,
     ) -> None:
-        """Write to `resampler` what goes on the air, where full scale at a gain of 0 dB is 1."""
+        """Write what goes on the air to `signal` (antennas, any), from column `first` on.
+
+        Full scale at a gain of `unit_db` is 1.
+        """
         if self._step > 1:
             steps = np.minimum(np.rint(words / self._step), FULL_SCALE // self._step - 1)
             words = (steps * self._step).astype(np.int16)
-        pairs = np.ascontiguousarray(words).view(np.int32)[..., 0]
-        _upconvert(pairs, self._faults, gain_db, carrier, *resampler.extend(len(words)))
+        _upconvert(as_pairs(words), self._faults, gain_db, unit_db, carrier, signal, first)
 
     def receive(
         self,
         signal: Signal,
-        gain: NDArray[np.complex128],
+        gain_db: NDArray[np.float64],
+        rotation: NDArray[np.complex128],
         noise: NDArray[np.float32],
         levels: Levels,
         carrier: Signal,
@@ -105,13 +119,14 @@ class Chains:
 
         `noise` (samples · antennas · 2,) has unit variance, and is added first.
         """
-        powers = levels.noise_power, levels.converter_noise_power
-        _downconvert(signal, self._faults, gain, noise.view(np.complex64), *powers, carrier)
+        scales = levels.rx_scale, levels.noise_power, levels.converter_noise_power
+        values = noise.view(np.complex64)
+        _downconvert(signal, self._faults, gain_db, rotation, values, *scales, carrier)
 
     def quantize(self, signal: Signal) -> Words:
         """Round and saturate as the ADC does."""
         words = np.empty((signal.shape[1], len(signal), 2), np.int16)
-        _quantize(signal.view(np.float32), float(self._step), words.view(np.int32)[..., 0])
+        _quantize(signal.view(np.float32), float(self._step), as_pairs(words))
         return words
 
 
@@ -143,24 +158,23 @@ def _synthesize(
     return state
 
 
-# Words interleave the antennas, which keeps LLVM from using vectors. So these kernels move I and Q
-# as one 32-bit pair to or from a row of their own, and do their arithmetic along that row.
 @kernel
 def _upconvert(
     pairs: NDArray[np.int32],
     faults: NDArray[np.complex64],
     gain_db: NDArray[np.float64],
+    unit_db: float,
     carrier: Signal,
     signal: Signal,
     first: int,
 ) -> None:
-    row = np.empty(len(pairs), np.int32)
+    row = np.empty(len(carrier), np.int32)
     for antenna in range(len(signal)):
-        for n in range(len(pairs)):
-            row[n] = pairs[n, antenna]
+        take_row(pairs, antenna, row)
         mirror, offset = faults[1, antenna], faults[2, antenna]
-        gain = np.complex64(faults[0, antenna] * (10.0 ** (gain_db[antenna] / 20) / FULL_SCALE))
-        for n in range(len(pairs)):
+        size = 10.0 ** ((gain_db[antenna] - unit_db) / 20) / FULL_SCALE
+        gain = np.complex64(faults[0, antenna] * size)
+        for n in range(len(row)):
             i, q = np.float32(np.int16(row[n])), np.float32(np.int16(row[n] >> 16))
             x = np.complex64(complex(i, q))
             y = (x + mirror * x.conjugate() + offset) * gain * carrier[n]
@@ -171,21 +185,23 @@ def _upconvert(
 def _downconvert(
     signal: Signal,
     faults: NDArray[np.complex64],
-    gains: NDArray[np.complex128],
+    gain_db: NDArray[np.float64],
+    rotation: NDArray[np.complex128],
     noise: Signal,
+    scale: float,
     noise_power: float,
     converter_noise_power: float,
     carrier: Signal,
 ) -> None:
     antennas, samples = signal.shape
     for antenna in range(antennas):
-        power_gain = gains[antenna].real ** 2 + gains[antenna].imag ** 2
-        rms = np.float32(math.sqrt((noise_power + converter_noise_power / power_gain) / 2))
+        size = 10.0 ** (gain_db[antenna] / 20) * scale
+        rms = np.float32(math.sqrt((noise_power + converter_noise_power / (size * size)) / 2))
         for n in range(samples):
             z = noise[np.uint64(n * antennas + antenna)]
             signal[antenna, n] += np.complex64(complex(rms * z.real, rms * z.imag))
         mirror, offset = faults[1, antenna], faults[2, antenna]
-        gain = np.complex64(faults[0, antenna] * gains[antenna] * FULL_SCALE)
+        gain = np.complex64(faults[0, antenna] * (size * rotation[antenna]) * FULL_SCALE)
         for n in range(samples):
             x = signal[antenna, n] * gain * carrier[n].conjugate()
             signal[antenna, n] = x + mirror * x.conjugate() + offset
@@ -193,15 +209,14 @@ def _downconvert(
 
 @kernel
 def _quantize(parts: NDArray[np.float32], words_per_step: float, pairs: NDArray[np.int32]) -> None:
-    """Round and saturate `parts` (antennas, samples · 2) into `pairs` (samples, antennas)."""
+    """Round and saturate `parts` (antennas, samples · 2) into `pairs` (samples · antennas,)."""
     step = np.float32(words_per_step)
     lowest, highest = np.float32(-FULL_SCALE), np.float32(FULL_SCALE) - step
     per_step = np.float32(1) / step
-    row = np.empty(parts.shape[1], np.int16)
+    rows = np.empty(parts.shape, np.int16)
     for antenna in range(len(parts)):
-        for n in range(len(row)):
+        for n in range(parts.shape[1]):
             level = np.rint(parts[antenna, n] * per_step) * step
             level = level if level > lowest else lowest
-            row[n] = np.int32(level if level < highest else highest)
-        for n in range(len(pairs)):
-            pairs[n, antenna] = np.uint16(row[2 * n]) | np.int32(row[2 * n + 1]) << 16
+            rows[antenna, n] = np.int32(level if level < highest else highest)
+    interleave(rows.view(np.int32), pairs)

@@ -126,20 +126,22 @@ class Air:
 
     def _transmit(self, side: Side, samples: int, carrier_hz: float) -> dict[AirRadio, Signal]:
         """Fill the channel's inputs. Returns those of each radio that is on the air."""
-        inputs = self._from[side].inputs(samples)
-        sent = {}
+        inputs, first = self._from[side].inputs, self._from[side].overlap
+        sent, span = {}, slice(first, first + samples)
         for radio, rows in self._sides[side]:
-            if radio.transmit(own := inputs[rows], carrier_hz):
-                sent[radio] = own
-        if sent:
+            if radio.transmit(inputs[rows], first, samples, carrier_hz):
+                sent[radio] = inputs[rows, span]
+        if 0 < len(sent) < len(self._sides[side]):
             for radio, rows in self._sides[side]:
                 if radio not in sent:
-                    inputs[rows] = 0
+                    inputs[rows, span] = 0
         return sent
 
     def _carrier_hz(self) -> float:
         """The band that the air models: that of the loudest transmitter which a listener hears."""
         tuned = {radio.rx_lo_hz: radio for radio in self.radios if radio.sink is not None}
+        if len(tuned) == 1 and all(radio.tx_lo_hz in tuned for radio in self.radios):
+            return self.radios[0].tx_lo_hz
         heard = [
             radio
             for radio in self.radios

@@ -24,36 +24,33 @@ class Propagation:
         self._taps_at = taps_at
         taps, receivers, senders = taps_at(0.0).shape
         self._size = size = max(128, 1 << (4 * taps - 1).bit_length())  # a quarter overlaps at most
-        self._overlap, self._hop = taps - 1, size - (taps - 1)
+        self.overlap, self._hop = taps - 1, size - (taps - 1)
         self._receivers = receivers
         self._order = bit_reversed(size, 1)
         self._fft = Fft(size, self._order)
-        # The last inputs, which later outputs still depend on, and then the next ones.
-        self._inputs = np.zeros((senders, longest_step + size), np.complex64)
-        windows = sliding_window_view(self._inputs.view(np.float64), size, axis=1, writeable=True)
+        # The last `overlap` inputs, which later outputs still depend on. The caller puts the next
+        # ones after them, and may use the rest of a hop as it likes.
+        self.inputs = np.zeros((senders, longest_step + size), np.complex64)
+        windows = sliding_window_view(self.inputs.view(np.float64), size, axis=1, writeable=True)
         self._blocks = windows[:, :: self._hop].swapaxes(0, 1)
         self._rows = -(-receivers // TILE_ROWS) * TILE_ROWS
         self._work = _workspace(senders + self._rows + 1, size)
         self._time_s: float | None = None
         self._response: View  # (FFT bins, tiles, transmit antennas, TILE_ROWS · 2)
 
-    def inputs(self, samples: int) -> Signal:
-        """Where to put the next (transmit antennas, samples), before calling `apply`."""
-        return self._inputs[:, self._overlap : self._overlap + samples]
-
     def apply(self, samples: int, time_s: float) -> Signal:
         """Filter the next inputs with the channel as it stands at `time_s`."""
         if time_s != self._time_s:
             self._load(time_s)
-        overlap, hop = self._overlap, self._hop
+        overlap, hop = self.overlap, self._hop
         count = -(-samples // hop)
-        self._inputs[:, overlap + samples : overlap + count * hop] = 0
+        self.inputs[:, overlap + samples : overlap + count * hop] = 0
         arriving = np.empty((self._receivers, count, hop), np.complex64)
         blocks, outputs = View(self._blocks[:count]), View(arriving.view(np.float64).swapaxes(0, 1))
         _convolve(
             blocks, self._response, twiddle_factors(self._size), self._order, outputs, *self._work
         )
-        self._inputs[:, :overlap] = self._inputs[:, samples : samples + overlap]
+        self.inputs[:, :overlap] = self.inputs[:, samples : samples + overlap]
         return arriving.reshape(self._receivers, -1)[:, :samples]
 
     def _load(self, time_s: float) -> None:

@@ -1,6 +1,7 @@
 """One radio as the air sees it: converter words on one side, antenna signals on the other."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,26 +64,29 @@ class AirRadio:
     def retune_rx(self) -> None:
         self.rx_lo.retune()
 
-    def transmit(self, signal: NDArray[np.complex64], carrier_hz: float) -> bool:
-        """Fill `signal` (antennas, samples) with air time around `carrier_hz`.
+    def transmit(
+        self, rows: NDArray[np.complex64], first: int, samples: int, carrier_hz: float
+    ) -> bool:
+        """Fill `samples` columns of `rows` (antennas, any), from `first` on, with air time around
+        `carrier_hz`. The resampler's `LOOKAHEAD` after them may be overwritten.
 
-        Returns False for silence, and `signal` then holds anything.
+        Returns False for silence, and those columns then hold anything.
         """
         if self.source is None and not self.tx_lo_on:
             return False
-        samples = signal.shape[1]
         step = 1 + self._clock_error
         count = self._tx_clock.missing(samples, step)
         if self.source is None or count == 0:
             words = np.zeros((count, self.spec.antennas, 2), np.int16)
         else:
             words = self.source(count)
-        gain_db = self.tx_gain_db - self._tuning.tx_gain_db
-        self.tx_chains.transmit(words, gain_db, self.tx_lo.run(count, 0.0), self._tx_clock)
-        self._tx_clock.read(samples, step, signal)
+        unit_db, carrier = float(self._tuning.tx_gain_db), self.tx_lo.run(count, 0.0)
+        fill = partial(self.tx_chains.transmit, words, self.tx_gain_db, unit_db, carrier)
+        self._tx_clock.pull(fill, samples, step, rows, first)
         if not self.tx_lo_on or not self.in_band(self.tx_lo_hz, carrier_hz):
             return False
         if (offset := self._offset(self.tx_lo_hz, carrier_hz)) or self._clock.wanders:
+            signal = rows[:, first : first + samples]
             signal *= self._tx_shift.run(samples, offset, self._clock.phase_rad)
         return True
 
@@ -106,9 +110,8 @@ class AirRadio:
         carrier = self.rx_lo.run(count, offset, self._clock.phase_rad)
         if self.quadrature_tracking:
             self._loops.track_quadrature(count)
-        gain = 10 ** (self.rx_gain_db / 20) * self.levels.rx_scale * self._loops.rotation
-        noise = self._noise.take(2 * signal.size)
-        self.rx_chains.receive(signal, gain, noise, self.levels, carrier)
+        noise, rotation = self._noise.take(2 * signal.size), self._loops.rotation
+        self.rx_chains.receive(signal, self.rx_gain_db, rotation, noise, self.levels, carrier)
         if self.dc_tracking:
             self._loops.track_dc(signal)
         self.sink(self.rx_chains.quantize(signal))

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
-import scipy.fft
 
 from captures import Segment
 from dsp.receiver.detector import PreambleDetector
 from dsp.receiver.user import UserReceiver
+from dsp.sampling.fourier import fast_size, ifft
 from hil.experiments.replay.converter import Converter, Placement
 from hil.experiments.replay.screening import Samples, Screen
 from hil.lab import Lab
@@ -136,14 +136,14 @@ class Search:
         if bins == size and not any(centres_hz):
             yield 0.0, dwell
             return
-        spectrum = scipy.fft.fftshift(scipy.fft.fft(dwell, norm="forward"), axes=1)
+        spectrum = np.fft.fftshift(np.fft.fft(dwell, norm="forward"), axes=1)
         for centre in (round(hz * size / self._rate_hz) for hz in centres_hz):
             lowest = size // 2 + centre - bins // 2
             first, stop = max(lowest, 0), min(lowest + bins, size)
             if first < stop:
                 band = np.zeros((len(dwell), bins), np.complex64)
                 band[:, first - lowest : stop - lowest] = spectrum[:, first:stop]
-                samples = scipy.fft.ifft(scipy.fft.ifftshift(band, axes=1), norm="forward")
+                samples = ifft(np.fft.ifftshift(band, axes=1), scale=1)
                 yield centre * self._rate_hz / size, samples
 
     def _decode(self, candidate: _Candidate, segment: Segment) -> Sighting | None:
@@ -171,6 +171,6 @@ def _fft_sizes(least: int, oversampling: float) -> tuple[int, int]:
     """Fast sizes for a dwell and for a channel, whose ratio is nearly `oversampling`."""
     pairs, size = [], least - 1
     for _ in range(SIZE_TRIES):
-        size = scipy.fft.next_fast_len(size + 1)
-        pairs.append((size, scipy.fft.next_fast_len(round(size / oversampling))))
+        size = fast_size(size + 1)
+        pairs.append((size, fast_size(round(size / oversampling))))
     return min(pairs, key=lambda pair: abs(pair[0] / pair[1] - oversampling))

@@ -1,6 +1,8 @@
 """What the users report of the downlink sounding."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -27,7 +29,8 @@ class Feedback:
         self._unit_gain = not lab.abilities.simulates_air and lab.link.design_snr_db is not None
         self._noise: dict[int, dict[int, float]] = {}  # of each user's radios, in the last used
         self._passed_over = [0] * lab.users  # soundings since then
-        self._bcu_edges = list(pairwise(accumulate(lab.bcu_sizes, initial=0)))
+        self._antennas = [layout.sounded_antennas(turn) for turn in range(layout.sounding_turns)]
+        self._shares = [_shares_of_bcus(antennas, lab.bcu_sizes) for antennas in self._antennas]
         shape = (lab.users * lab.user_antennas, layout.sounding_block.ports)
         self._channels = np.zeros(
             (layout.sounding_turns, *shape, len(layout.data_subcarriers)), np.complex64
@@ -45,14 +48,15 @@ class Feedback:
     def add(self, user: User, frame: UserFrame, slot: int) -> None:
         layout = self._layout
         turn = frame.header.counter % layout.sounding_turns
-        antennas = layout.sounded_antennas(frame.header.counter)
+        antennas = self._antennas[turn]
         if self._is_disturbed(user.index, frame):
             return
         self._channels[turn, user.rows[0].start : user.rows[-1].stop] = 0  # for absent radios
         for radio, sounding in frame.soundings.items():
             # Receivers have arbitrary gains. In these units each has the noise of air.snr_db.
-            scale = np.sqrt(layout.antennas / (sounding.noise_power * self._snr))
-            self._channels[turn, user.rows[radio]] = sounding.channel * np.float32(scale)
+            scale = math.sqrt(layout.antennas / (sounding.noise_power * self._snr))
+            rows = user.rows[radio]
+            np.multiply(sounding.channel, scale, out=self._channels[turn, rows.start : rows.stop])
             heard = sounding.significance[: len(antennas)]
             self.significance[antennas] = np.fmax(self.significance[antennas], heard)
         self.reported[turn, user.index] = True
@@ -61,16 +65,11 @@ class Feedback:
 
     def by_bcu(self, turn: int) -> dict[int, tuple[NDArray[np.int64], Responses]]:
         """For each BCU in the turn: which of its antennas were sounded, and their channel."""
-        antennas = self._layout.sounded_antennas(turn)
-        channels, shares = self._channels[turn], {}
+        channels = self._channels[turn]
         if self._unit_gain:
             heard = self._channels[self._channels.any(axis=3)]  # one scale for all turns
             channels = channels / np.sqrt(np.mean(np.abs(heard) ** 2))
-        for index, (first, stop) in enumerate(self._bcu_edges):
-            ports = np.flatnonzero((antennas >= first) & (antennas < stop))
-            if len(ports):
-                shares[index] = antennas[ports] - first, channels[:, ports]
-        return shares
+        return {bcu: (own, channels[:, ports].copy()) for bcu, own, ports in self._shares[turn]}
 
     def _is_disturbed(self, user: int, frame: UserFrame) -> bool:
         """Whether a burst has hit this sounding. Noise that lasts is no burst."""
@@ -85,6 +84,18 @@ class Feedback:
             return True
         self._noise[user], self._passed_over[user] = noise, 0
         return False
+
+
+def _shares_of_bcus(
+    antennas: NDArray[np.int64], sizes: Sequence[int]
+) -> list[tuple[int, NDArray[np.int64], slice]]:
+    """Each BCU that has some of the rising `antennas`: their numbers in it, and their ports."""
+    shares = []
+    for bcu, edges in enumerate(pairwise(accumulate(sizes, initial=0))):
+        ports = slice(*np.searchsorted(antennas, edges).tolist())
+        if ports.start < ports.stop:
+            shares.append((bcu, antennas[ports] - edges[0], ports))
+    return shares
 
 
 class PredictedFeedback(Feedback):

@@ -75,14 +75,16 @@ def test_the_helper_calls_the_last_kernels_of_a_run_with_the_same_types(monkeypa
     assert calls == of_a_run
 
 
-def test_a_small_run_does_not_need_the_loop_of_large_designs():
+def test_a_small_run_needs_neither_scipy_nor_the_loop_of_large_designs():
     script = """
-import hil
+import sys, hil
 from dsp.lanes import program
 hil.run(hil.load_lab("desk"), frames=1)
-print(program.is_loaded())
+print(program.is_loaded(), {"scipy.fft", "scipy.special"} & set(sys.modules))
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+    for _ in range(2):  # to compile a kernel, Numba itself imports SciPy
+        printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.strip() == "False set()"
 
 
 def test_the_collector_runs_again_after_imports_that_fail():
