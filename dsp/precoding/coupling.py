@@ -20,9 +20,9 @@ from dsp.precoding.channel import LocalChannel
 from dsp.precoding.design import agree_on_doubts, design_precoder, fronthaul_of
 from dsp.precoding.fronthaul import Fronthaul, Tally
 from dsp.precoding.job import Job, SchemeLike
-from dsp.precoding.messages import AllSum, Steps
+from dsp.precoding.messages import CENTRE, AllSum, Steps
 from dsp.precoding.packing import Array
-from dsp.precoding.rounds import Outputs
+from dsp.precoding.rounds import Channels, Outputs
 from dsp.precoding.schedule import run_design
 from dsp.precoding.schemes import Scheme
 
@@ -95,7 +95,9 @@ def _on_lanes(job: Job, channel: Array) -> Coupling | None:
 def _run(job: Job, channel: Array, precision: DTypeLike) -> tuple[Array, Outputs, Tally]:
     bcus = tuple(range(len(job.sizes)))
     gains = aligned_empty((len(channel), job.total_streams, job.total_streams), channel.dtype)
-    out, tally = run_design(job, {bcus: channel}, {(bcu,): gains for bcu in bcus}, precision, 1)
+    no_rows = np.empty((len(channel), 0, job.total_streams), channel.dtype)
+    outputs: Channels = {(bcu,): gains if bcu == CENTRE else no_rows for bcu in bcus}
+    out, tally = run_design(job, {bcus: channel}, outputs, precision, 1)
     del tally.apart[SUM]
     return gains, out, tally
 

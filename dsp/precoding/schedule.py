@@ -31,7 +31,10 @@ _programs: dict[Any, Any] = {}
 def run_design(
     job: Job, channels: Channels, weights: Channels, precision: Any, threads: int
 ) -> tuple[Outputs, Tally]:
-    """Design from `channels` into `weights`, all contiguous, working in `precision`."""
+    """Design from `channels` into `weights`, all contiguous, working in `precision`.
+
+    No two of `weights` may overlap: one that the scheme leaves alone may be filled with anything.
+    """
     out = Outputs(job, weights, precision)
     matrices = len(out.equalizers)
     # A scheme that never leaves the lanes makes the same kernel calls for every block.

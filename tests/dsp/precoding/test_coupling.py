@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dsp
-from dsp.precoding import SCHEMES
+from dsp.precoding import SCHEMES, schedule
 from dsp.precoding.coupling import design_coupling
 from tests.dsp.precoding.reference import rayleigh
 
@@ -22,6 +22,13 @@ def assert_is_channel_times_weights(channel, scheme, bcus, **options):
 @pytest.mark.parametrize("bcus", [[3, 9], [32, 32]])
 def test_the_gains_are_those_of_the_weights_leakage_included(scheme, bcus):
     assert_is_channel_times_weights(rayleigh(1, 19, 3, 3, sum(bcus)), scheme, bcus)
+
+
+@pytest.mark.parametrize("scheme", ["apd", "ezf", "fd", "mrt"])
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_the_gains_are_right_with_and_without_the_compiled_loop(scheme, is_loaded, monkeypatch):
+    monkeypatch.setattr(schedule, "is_loaded", lambda: is_loaded)
+    assert_is_channel_times_weights(rayleigh(1, 3, 2, 2, 12), scheme, 3)
 
 
 def test_a_quantized_bus_leaks():
