@@ -199,8 +199,7 @@ class Bus:
         return arrays
 
     def _form(self, message: Message, arrays: Iterable[Array]) -> Form:
-        is_real = any(array.dtype.kind != "c" for array in arrays)
-        form = message.form or ("real" if is_real else "complex")
+        form = message.form or _real_or_complex(message, arrays)
         # A symbol's scale must not wait for later symbols.
         return "columns" if self.by_symbol and form == "complex" else form
 
@@ -249,6 +248,16 @@ class Bus:
             self.tally.values[message.kind] += values
             self.tally.bits[message.kind] += bits
             self.tally.rounds[message.kind] += self.matrices
+
+
+def _real_or_complex(message: Message, arrays: Iterable[Array]) -> Form:
+    are_complex = {array.dtype.kind == "c" for array in arrays}
+    if len(are_complex) > 1:
+        raise ValueError(
+            f"in message {message.kind!r} some BCUs give real values and others complex ones; "
+            'make them all complex, or add form="complex"'
+        )
+    return "real" if False in are_complex else "complex"
 
 
 def _require_one_sender(first: ToNext, messages: Iterable[Any]) -> None:

@@ -85,6 +85,10 @@ def returns(weights):
     return lambda channel, streams: (weights, silent(channel, streams)[1])
 
 
+def real_at_first(own):
+    return own.matrix if own.bcu else np.zeros(own.matrix.shape)
+
+
 @pytest.mark.parametrize(
     ("scheme", "message"),
     [
@@ -100,12 +104,23 @@ def returns(weights):
         (sends(lambda own: AllSum("a", own.matrix, form="unit_columns")), "form 'unit_columns'"),
         (sends(lambda own: Share("a", own.matrix, np.full((10, 3), 2))), "BCUs from 0 to 1"),
         (sends(lambda own: Share("a", own.matrix, np.full((10, 3), own.bcu))), "the same owner"),
+        (sends(lambda own: Share("a", real_at_first(own), np.ones((10, 3)))), "others complex"),
+        (sends(lambda own: AllSum("a", real_at_first(own))), "others complex"),
         (sends(lambda own: Scatter("a", [own.matrix])), "a list of 2 arrays"),
     ],
 )
 def test_a_slip_in_an_own_scheme_is_named(scheme, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         dsp.design_precoder(CHANNEL, scheme, 2)
+
+
+def test_a_real_value_may_stand_among_complex_ones_if_the_form_says_so():
+    def scheme(channel, streams):
+        shared = yield Share("a", real_at_first(channel), np.ones((10, 3)), form="complex")
+        np.testing.assert_array_equal(shared, CHANNEL[..., 4:].reshape(shared.shape))
+        return silent(channel, streams)
+
+    assert dsp.design_precoder(CHANNEL, scheme, 2).fronthaul.design == {"a": 2 * 3 * 2 * 4}
 
 
 def test_too_much_power_is_found_although_each_host_alone_is_within_the_limit():
