@@ -63,7 +63,7 @@ class Fronthaul:
         """The share of centralized `ezf`'s traffic that is saved; negative if there is more."""
         if not symbols > 0:
             raise ValueError(f"symbols is {symbols}; a saving needs 1 or more")
-        return 1 - self.total(symbols) / (2 * symbols * self.antennas)
+        return 1 - self.total(symbols) / (2 * float(symbols) * self.antennas)
 
     def bits(self, symbols: int, symbol_bits: int = 32) -> float:
         """Bits for a coherence block, each real value of a symbol taking `symbol_bits`."""
@@ -73,7 +73,7 @@ class Fronthaul:
 
 def _for_block(once: dict[str, float], each: dict[str, float], symbols: int) -> dict[str, float]:
     block = Counter(once)
-    block.update({name: float(symbols * values) for name, values in each.items()})
+    block.update({name: float(symbols) * values for name, values in each.items()})
     return dict(block)
 
 

@@ -61,7 +61,7 @@ def make_job(
             f"{users} users with streams = {streams} make K·L = {users * streams}, more than "
             f"the N_T = {sum(sizes)} transmit antennas; use fewer users or streams"
         )
-    if bus_bits is not None and positive_integer("bus_bits", bus_bits) > MAX_BUS_BITS:
+    if bus_bits is not None and (bus_bits := positive_integer("bus_bits", bus_bits)) > MAX_BUS_BITS:
         raise ValueError(f"bus_bits is {bus_bits}; use 1 to {MAX_BUS_BITS}, or None for exact")
     if snr_db is not None and not (isinstance(snr_db, Real) and float(snr_db) >= -MAX_SNR_DB):
         raise ValueError(f"snr_db is {snr_db!r}; it must be a number of at least -{MAX_SNR_DB}")

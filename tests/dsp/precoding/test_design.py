@@ -227,3 +227,13 @@ def test_one_value_that_is_not_finite_is_found(scheme, dtype, value):
 def test_bad_local_channels_are_refused_by_name(channels, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         design_local(channels, [4, 4], "apd", 1)
+
+
+def test_narrow_numpy_integers_do_not_overflow_the_count():
+    channel = rayleigh(1, 10, 3, 2, 8)
+    narrow, plain = (
+        dsp.design_precoder(channel, "cd", 2, bus_bits=bits).fronthaul for bits in (np.int8(12), 12)
+    )
+    assert narrow == plain
+    for figure in (plain.total, plain.saving, plain.bits):
+        assert figure(np.int8(100)) == figure(100)
