@@ -128,6 +128,8 @@ def bcu_sizes(bcus: int | Sequence[int], antennas: int) -> tuple[int, ...]:
 
 
 def checked_sizes(name: str, sizes: Any) -> tuple[int, ...]:
+    if not np.iterable(sizes):
+        raise ValueError(f"{name} is {sizes!r}; it must be a list with the antennas of each BCU")
     return tuple(positive_integer(f"{name}[{bcu}]", size) for bcu, size in enumerate(sizes))
 
 
@@ -164,6 +166,11 @@ def local_channels(
     channels: Mapping[int, ArrayLike], sizes: tuple[int, ...], hosts_all: bool
 ) -> dict[int, NDArray[Any]]:
     """The checked channels of the BCUs in this process, in BCU order."""
+    if not isinstance(channels, Mapping):
+        raise ValueError(
+            f"channels is of type {type(channels).__name__}; "
+            "it must be a dict from each BCU's index to its channel"
+        )
     everyone = set(range(len(sizes)))
     if not channels or not everyone.issuperset(channels):
         raise ValueError(

@@ -218,6 +218,7 @@ def test_one_value_that_is_not_finite_is_found(scheme, dtype, value):
 @pytest.mark.parametrize(
     ("channels", "message"),
     [
+        ([np.ones((2, 2, 4))] * 2, "channels is of type list; it must be a dict"),
         ({0: np.ones((2, 2, 4))}, "channels lacks BCUs [1]"),
         ({2: np.ones((2, 2, 4))}, "channels has BCUs [2]"),
         ({0: np.ones((2, 2, 4)), 1: np.ones((2, 2, 3))}, "channels[1] is complex128 of shape"),
@@ -227,6 +228,11 @@ def test_one_value_that_is_not_finite_is_found(scheme, dtype, value):
 def test_bad_local_channels_are_refused_by_name(channels, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         design_local(channels, [4, 4], "apd", 1)
+
+
+def test_a_count_in_place_of_the_sizes_is_refused_by_name():
+    with pytest.raises(ValueError, match="sizes is 1; it must be a list"):
+        design_local({0: np.ones((2, 2, 4))}, 1, "apd", 1)
 
 
 def test_narrow_numpy_integers_do_not_overflow_the_count():
