@@ -153,7 +153,9 @@ class EmulatedRadio:
         antenna.clock_ppm = (
             self.clock_ppm + (self._true_reference_hz / chip.xo_correction_hz - 1) * 1e6
         )
-        antenna.source = self._transmit if chip.tx_lo.on or self.dac.stream else None
+        # In the chip's loopback the ADC gets the DAC's words only, so the DAC must always run.
+        dac_runs = chip.tx_lo.on or self.dac.stream or chip.loopback == "1"
+        antenna.source = self._transmit if dac_runs else None
         antenna.sink = self._receive if self.adc.stream else None
 
     def _gains_db(self, path: str) -> NDArray[np.float64]:

@@ -109,6 +109,16 @@ def test_the_dac_ignores_the_lowest_four_bits():
         assert set(radio.rx()[-1000:]) == {100 - 2048j}
 
 
+def test_a_muted_radio_in_loopback_receives_silence():
+    with rig(1) as (emulator, _):
+        radio = script_radio(emulator.uris[0], "Pluto", rx_buffer_size=1024)
+        radio.loopback = 1
+        tx_lo = radio.ctx.find_device("ad9361-phy").find_channel("TX_LO", True)
+        tx_lo.attrs["powerdown"].value = "1"
+        emulator.inject("drop:bcu0@5s")  # ends a read that gets nothing
+        assert not radio.rx().any()
+
+
 def test_gains_act_in_decibels_and_the_adc_saturates():
     with rig() as (emulator, _):
         sender, listener = pair(emulator)
