@@ -39,7 +39,7 @@ def serve(
         raise RadioSettingError(f"clock = {clock!r}: it must be virtual or wall.")
     emulator = Emulator(air, clock, seed, link_bytes_per_s)
     try:
-        for fault in faults:
+        for fault in [faults] if isinstance(faults, str) else faults:
             emulator.inject(fault)
         yield emulator
     finally:
@@ -103,7 +103,10 @@ class Emulator:
             return {radio.spec.name: why for radio in radios if (why := radio.not_muted())}
 
     def close(self) -> None:
+        """End all connections. A second call does nothing."""
         with self._clock.changed:
+            if self._clock.stopped:
+                return
             self._clock.stop()
         self._server.close()
 

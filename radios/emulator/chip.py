@@ -254,9 +254,10 @@ class Chip:
         return f"0x{self._registers.get(self._address, 0):X}"
 
     def _access_register(self, text: str) -> None:
-        self._address, *values = register_words(text)
+        address, *values = register_words(text)
+        self._address = address % REGISTERS
         if values:
-            self._registers[self._address % REGISTERS] = values[0] & 0xFF
+            self._registers[self._address] = values[0] & 0xFF
 
     def _rssi_db(self, index: int) -> float:
         """How far the input lies below what would fill the converter at a gain of 0 dB."""

@@ -72,3 +72,10 @@ def test_an_ad9361_board_tunes_to_6_ghz_with_another_gain_table():
 def test_a_two_channel_pluto_stops_at_half_the_rate():
     with rig(2) as (emulator, _), pytest.raises(OSError, match="Invalid argument"):
         adi.ad9361(emulator.uris[0]).sample_rate = 40_000_000
+
+
+@pytest.mark.parametrize("address", [0x005, 0x405])
+def test_a_register_reads_back_what_was_written(pluto, address):
+    chip = pluto.ctx.find_device("ad9361-phy")
+    chip.reg_write(address, 0x5A)
+    assert chip.reg_read(address) == 0x5A

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from radios.emulator import FAULT_KINDS, Fault, parse_fault
 from radios.protocol import RadioSettingError, RadioSpec
+from tests.radios.emulator.rig import rig
 
 SPECS = [RadioSpec("bcu", 0, 0, 2), RadioSpec("bcu", 0, 1, 2), RadioSpec("user", 0, 0, 1)]
 
@@ -49,3 +50,8 @@ def test_any_text_is_a_fault_or_a_clear_error(start, rest):
     assert fault.kind in FAULT_KINDS
     assert fault.radios
     assert fault.time_s is None or fault.time_s >= 0
+
+
+def test_one_fault_needs_no_list():
+    with rig(1, faults="no-clock:bcu0") as (emulator, specs):
+        assert list(emulator.unmuted()) == [specs[1].name]

@@ -4,6 +4,7 @@ from unittest.mock import Mock
 
 from radios.emulator.link import Link
 from radios.emulator.session import Session
+from tests.radios.emulator.rig import rig
 
 
 def test_the_line_is_dead_before_a_buffer_goes():
@@ -17,3 +18,8 @@ def test_the_line_is_dead_before_a_buffer_goes():
     with ours, client, session._input:
         session.hang_up()
     assert heard == [b""]
+
+
+def test_an_emulator_may_be_closed_before_its_block_ends():
+    with rig(1) as (emulator, _):
+        emulator.close()
