@@ -71,6 +71,15 @@ class Transport(Protocol):
         """The host of BCU 0 gives a payload for each BCU. Return at least this process's."""
 
 
+class EchoTransport:
+    """For a process that hosts every BCU, but is to pack its messages as if it did not."""
+
+    def all_gather(self, kind: str, payloads: Mapping[int, Array]) -> Mapping[int, Array]:
+        return payloads
+
+    gather = scatter = all_gather
+
+
 class Bus:
     """Connects the BCUs in this process to one another and, through `transport`, to the rest."""
 

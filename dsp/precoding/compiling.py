@@ -1,13 +1,11 @@
 """Compiling ahead of time: a compile in mid-stream would starve real radios."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from dsp.lanes import program
+from dsp.precoding.bus import EchoTransport
 from dsp.precoding.design import design_local, design_precoder
 from dsp.precoding.job import SchemeLike, find_scheme
-from dsp.precoding.packing import Array
 from dsp.precoding.precoder import LocalPrecoder
 
 SIZES = (2, 3)  # `fd` takes one way with fewer antennas than streams, and another without
@@ -28,19 +26,10 @@ def warm_up(scheme: SchemeLike = "apd", *, redo: bool = True) -> None:
             channel = users.astype(np.complex64)
             design_precoder(channel, scheme, SIZES, snr_db=0)
             channels = dict(enumerate(np.split(channel, SIZES[:1], axis=-1)))
-            design_local(channels, SIZES, scheme, 1, bus=_NobodyElse(), snr_db=0)
+            design_local(channels, SIZES, scheme, 1, bus=EchoTransport(), snr_db=0)
             if redo:
                 design_precoder(users, scheme, SIZES, snr_db=0)
         large = np.random.default_rng(0).normal(size=LARGE_SHAPE).astype(np.complex64)
-        design_local({0: large}, LARGE_SHAPE[-1:], scheme, 2, bus=_NobodyElse(), snr_db=0)
+        design_local({0: large}, LARGE_SHAPE[-1:], scheme, 2, bus=EchoTransport(), snr_db=0)
     one = np.ones((1, 1), np.complex64)
     LocalPrecoder(weights=one, equalizers=one).apply(one)
-
-
-class _NobodyElse:
-    """A transport for a process that hosts every BCU."""
-
-    def all_gather(self, kind: str, payloads: Mapping[int, Array]) -> Mapping[int, Array]:
-        return payloads
-
-    gather = scatter = all_gather

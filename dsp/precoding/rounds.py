@@ -47,8 +47,7 @@ class Outputs:
         """Each BCU's own rows, (matrices, M_p, K·L)."""
         weights: dict[int, Array] = {}
         for bcus, stack in self.stacks.items():
-            edges = np.cumsum([self._sizes[bcu] for bcu in bcus[:-1]], dtype=int)
-            weights.update(zip(bcus, np.split(stack, edges, axis=1), strict=True))
+            weights.update(zip(bcus, _split_by_bcu(stack, 1, bcus, self._sizes), strict=True))
         return weights
 
 
@@ -89,8 +88,7 @@ def _run_in_numpy(job: Job, channels: Channels, out: Outputs, batch: Batch) -> T
     bus = Bus(job.transport, job.bus_bits, len(job.sizes), batch.matrices)
     in_float64, running = job.scheme.in_float64, {}
     for bcus, channel in channels.items():
-        edges = np.cumsum([job.sizes[bcu] for bcu in bcus[:-1]], dtype=int)
-        for bcu, own in zip(bcus, np.split(channel, edges, axis=3), strict=True):
+        for bcu, own in zip(bcus, _split_by_bcu(channel, 3, bcus, job.sizes), strict=True):
             own = own.astype(complex if in_float64 else own.dtype, order="C")
             local = LocalChannel(own, bcu, job.sizes, job.regularization)
             steps = job.scheme.steps(local, job.streams)
@@ -135,5 +133,11 @@ def _deliver(value: Any, out: Array) -> None:
 
 def _memory_shares(job: Job, channel: Array, bcus: tuple[int, ...]) -> list[Array]:
     """A channel's memory, cut up for prefetching: (matrices, M_p, K·N_R) for each BCU."""
-    edges = np.cumsum([job.sizes[bcu] for bcu in bcus[:-1]], dtype=int)
-    return np.split(channel.reshape(len(channel), channel.shape[3], -1), edges, axis=1)
+    return _split_by_bcu(channel.reshape(len(channel), channel.shape[3], -1), 1, bcus, job.sizes)
+
+
+def _split_by_bcu(
+    array: Array, axis: int, bcus: tuple[int, ...], sizes: tuple[int, ...]
+) -> list[Array]:
+    """`axis` runs over the antennas of `bcus`, and `sizes` has those of every BCU."""
+    return np.split(array, np.cumsum([sizes[bcu] for bcu in bcus[:-1]], dtype=int), axis=axis)

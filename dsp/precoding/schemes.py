@@ -4,7 +4,7 @@ H_k^p is user k's channel at BCU p, U_k the user's equalizer, C^p = blkdiag(U_k�
 equivalent channel, and G = Σ C^p·C^pᴴ. Every step acts on a whole batch of channel matrices.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,7 +28,7 @@ from dsp.precoding.messages import (
     AllSum,
     Broadcast,
     Gather,
-    Message,
+    Rounds,
     Scatter,
     Share,
     Steps,
@@ -81,7 +81,7 @@ def mrt(channel: LocalChannel, streams: int) -> Steps:
     return match(equivalent, powers), equalizers
 
 
-def strongest_bcu_equalizers(channel: LocalChannel, streams: int) -> Generator[Message, Any, Any]:
+def strongest_bcu_equalizers(channel: LocalChannel, streams: int) -> Rounds[Any]:
     """U_k from H_k^p·H_k^pᴴ of the one BCU where that has the largest trace."""
     grams = gram(channel.matrix)
     strengths = yield AllGather("strength", trace(grams))
@@ -90,9 +90,7 @@ def strongest_bcu_equalizers(channel: LocalChannel, streams: int) -> Generator[M
     return (yield Share("equalizer", mine, owner, form="eigenvectors"))
 
 
-def exact_equalizers(
-    channel: LocalChannel, streams: int, assumed: bool = False
-) -> Generator[Message, Any, Any]:
+def exact_equalizers(channel: LocalChannel, streams: int, assumed: bool = False) -> Rounds[Any]:
     """U_k from H_k·H_kᴴ = Σ H_k^p·H_k^pᴴ, at the central node."""
     grams = yield Gather("user_gram", gram(channel.matrix), form="hermitian", assumed=assumed)
     equalizers = dominant_eigenvectors(total(grams), streams) if channel.is_centre else None

@@ -109,8 +109,9 @@ class TransmitStream(Stream):
             raise Refusal(errno.EBUSY)
         samples = len(payload) // self.sample_bytes
         enabled = np.frombuffer(payload, "<i2", samples * len(self._lanes)).reshape(samples, -1)
-        lanes = enabled >> DAC_SHIFT
-        if not self._all_lanes:
+        if self._all_lanes:
+            lanes = enabled >> DAC_SHIFT
+        else:
             lanes = np.zeros((samples, 2 * self._channels), np.int16)
             lanes[:, self._lanes] = enabled >> DAC_SHIFT
         self.last_block = lanes.reshape(samples, -1, 2)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.precoding import design_local
+from dsp.precoding.bus import EchoTransport
 from hil.lab import Lab
 from hil.lab.schemes import resolve_scheme
 from hil.link.runtime.mpi.group import Group
@@ -54,15 +55,6 @@ class MpiBus:
         return encode(payloads[self._group.rank]) if payloads else b""
 
 
-class _Echo:
-    """A transport that reaches nobody else."""
-
-    def all_gather(self, kind: str, payloads: Payloads) -> Payloads:
-        return payloads
-
-    gather = scatter = all_gather
-
-
 def warm_up_the_bus(lab: Lab) -> None:
     """Packing has kernels of its own, whose loading would stretch a round."""
     if not isinstance(scheme := resolve_scheme(lab), str):
@@ -70,7 +62,7 @@ def warm_up_the_bus(lab: Lab) -> None:
     # Real radios should not wait for the float64 kernels either, which bad conditioning calls for.
     for dtype in (np.complex64, np.complex128)[: 1 + lab.abilities.has_transmitters]:
         channel = np.eye(2, dtype=dtype)[:, None, :]
-        design_local({0: channel}, [2], scheme, 1, bus=_Echo(), snr_db=0)
+        design_local({0: channel}, [2], scheme, 1, bus=EchoTransport(), snr_db=0)
 
 
 def encode(values: NDArray[Any]) -> bytes:
