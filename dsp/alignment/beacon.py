@@ -18,7 +18,7 @@ TONE_SHARE = 0.25  # of a beacon's power
 @dataclass(frozen=True)
 class Beacons:
     """Each beacon is a radio's own noise-like code, in which every sample has its own place,
-    plus tones that all radios share, which show a carrier offset without any timing."""
+    plus tones that all radios share, which show the CFO without any timing."""
 
     layout: FrameLayout
     period: int  # samples, a power of two; sent once at most, or a late radio would look early

@@ -23,7 +23,7 @@ SEGMENTS = 32  # of the record, whose phases give a radio's own frequency
 @dataclass(frozen=True)
 class Arrival:
     delay: float  # the record's first sample holds the beacon's sample -delay
-    frequency: float  # cycles per sample, against the listener's carrier
+    frequency: float  # the CFO in cycles per sample, against the listener's carrier
     frequency_error: float  # its standard deviation
     snr: float  # of the strongest path, after correlation
 
@@ -91,7 +91,7 @@ class BeaconListener:
         return strength, frequencies
 
     def _tuned_to(self, frequency: float) -> NDArray[np.complex64]:
-        """One crystal drives a radio's LO and its converters, so one offset gives the other."""
+        """One crystal drives a radio's LO and its converters, so the CFO gives the SFO."""
         count = self._record.shape[1]
         mixed = self._record * oscillator(count, -frequency)
         step = 1 - float(np.clip((frequency + self._lo_offset) / self._carrier, -1e-3, 1e-3))
@@ -127,11 +127,12 @@ class BeaconListener:
         strongest = int(delays[powers.argmax()])
         template = np.roll(scipy.fft.ifft(code), strongest)[: record.shape[1]]
         snr = float(powers.max()) * len(record)
+        residual = _residual_cfo(record * template.conj())
         error = np.sqrt(6 / snr) / (2 * np.pi * record.shape[1])  # the Cramér-Rao bound
-        return Arrival(float(centre), frequency + _turn(record * template.conj()), error, snr)
+        return Arrival(float(centre), frequency + residual, error, snr)
 
 
-def _turn(despread: NDArray[np.complex64]) -> float:
+def _residual_cfo(despread: NDArray[np.complex64]) -> float:
     """The frequency of `despread` (antennas, n), which is near 0, in cycles per sample."""
     length = despread.shape[1] // SEGMENTS
     sums = despread[:, : SEGMENTS * length].reshape(-1, SEGMENTS, length).sum(axis=2)

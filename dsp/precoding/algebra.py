@@ -115,12 +115,12 @@ def invert_alone(equivalent: Lanes, column_norm: float) -> Lanes:
     """The pseudo-inverse of C^p, with its columns scaled to `column_norm`."""
     block, batch = current_block(), current_batch()
     is_tall = equivalent.shape[2] > equivalent.shape[3]
-    wide = equivalent.transposed if is_tall else equivalent  # pinv(C) = pinv(Cᵀ)ᵀ
+    short = equivalent.transposed if is_tall else equivalent  # pinv(C) = pinv(Cᵀ)ᵀ
     limit = MAX_GROWTH_FLOAT32
     if block.is_float64:
         limit = MAX_GROWTH_BEFORE_QR_COMPLEX64 if block.for_complex64 else MAX_GROWTH_BEFORE_QR
-    inverse, _, marks = cholesky.invert(batch, gram(wide), 0.0, limit)
-    weights = products.adjoint_times(batch, wide, inverse)
+    inverse, _, marks = cholesky.invert(batch, gram(short), 0.0, limit)
+    weights = products.adjoint_times(batch, short, inverse)
     weights = weights.transposed if is_tall else weights
     if block.is_float64 and marks.data.any():
         singular.mend_pseudo_inverse(equivalent, weights, marks)

@@ -1,4 +1,4 @@
-"""What the users would hear through a precoder, for simulations that need no weights.
+"""The effective channel from each stream to each, for simulations that need no weights.
 
 The gains are Σ C^p·W^p. Where W^p = C^pᴴ·A, that is (Σ C^p·C^pᴴ)·A, a product of two small
 matrices, and the weights are never formed. No entry is taken for zero.

@@ -110,7 +110,7 @@ def _block_size(
 
 
 def _map(work: Callable[[slice], Result], parts: Sequence[slice], threads: int) -> list[Result]:
-    """Do the parts on this thread and `threads` - 1 others."""
+    """Do the parts on this thread and `threads` - 1 others. The results are not in their order."""
     if threads == 1 or len(parts) == 1:
         return list(map(work, parts))
     futures = [pool(threads - 1).submit(work, part) for i, part in enumerate(parts) if i % threads]

@@ -36,9 +36,8 @@ def maximize(
 
     for _ in range(iterations):
         receivers, errors, cost = _receivers(whole_gram, combination, users, noise)
-        loaded = _between(receivers, whole_gram) + noise / (users * streams) * cost * _blocks(
-            errors
-        )
+        loading = noise / (users * streams) * cost * _block_diagonal(errors)
+        loaded = _between(receivers, whole_gram) + loading
         combination = _times(receivers, arrays.loaded_inverse(loaded, 0))
     receivers, _, _ = _receivers(whole_gram, combination, users, noise)
 
@@ -83,7 +82,7 @@ def _between(blocks: Array, whole_gram: Array) -> Array:
     return _times(adjoint(blocks), adjoint(_times(adjoint(blocks), whole_gram)))
 
 
-def _blocks(blocks: Array) -> Array:
+def _block_diagonal(blocks: Array) -> Array:
     """blkdiag of square `blocks`."""
     matrices, users, size, _ = blocks.shape
     whole = np.zeros((matrices, users, size, users, size), blocks.dtype)

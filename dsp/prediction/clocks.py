@@ -31,7 +31,7 @@ Listener = TypeVar("Listener", bound=Hashable)
 class ClockTracker:
     """Says how each radio is to correct each slot, and learns from that slot's soundings.
 
-    A sounding shows what the correction missed: each radio's turn against the last sounding.
+    A sounding shows what the correction missed: each radio's phase rotation since the last one.
     Added to the correction, that is the phase of the free clock, which `PhaseFilters` predict.
 
     The common time is that of a clock midway between the fastest and the slowest radio, so that
@@ -87,7 +87,7 @@ class ClockTracker:
     def errors_rad(self) -> NDArray[np.float64] | None:
         """The rms error of each radio's predicted phase against the array's mean, once settled.
 
-        It holds the noise of the soundings, and any turn that the channel itself has made.
+        It holds the noise of the soundings, and any rotation that the channel itself has made.
         """
         if not self._errors_counted:
             return None

@@ -15,7 +15,7 @@ from dsp.sampling.resampler import REACH, interpolate
 class UplinkSender:
     """Silence, with pilots wherever the downlink predicts a frame's uplink section.
 
-    The user takes out its own clock offset before sending. The pilots of all users are then
+    The user takes out its own CFO and SFO before sending. The pilots of all users are then
     orthogonal, and BCUs need no correction that they would have to agree on.
     """
 

@@ -53,7 +53,10 @@ class Calibrator:
         return uplink * self._factors * self._user_gains[:, None, None]
 
     def measure_users(self, downlink: Responses, uplink: Responses) -> NDArray[np.float64]:
-        """The first BCU's part, from its first radio. All factors count from one antenna of it."""
+        """Measure α. Only the first BCU does, on the strongest antenna of its first radio.
+
+        That antenna stays the reference of all factors until `restart`.
+        """
         if self._reference is None:
             self._reference = int(np.abs(downlink * uplink).sum(axis=(0, 2)).argmax())
         return user_factors(self._layout, downlink[:, self._reference], uplink[:, self._reference])

@@ -1,4 +1,4 @@
-"""A rank's end of the line to its guard."""
+"""A rank's end of the pipe to its guard, the watchdog process."""
 
 import atexit
 import json

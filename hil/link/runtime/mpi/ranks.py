@@ -174,7 +174,7 @@ class Leader:
         self._group.scatter(kind, [b"", *map(pickle.dumps, shares)])
 
     def _on_the_air(self, bcu: int) -> Sequence[Any]:
-        """The radios of another rank's BCU on the software air. None, on real radios."""
+        """The radios of another rank's BCU on the software air. Empty on real radios."""
         return [r for r in self._host.testbed.radios if bcu != LEADER and rank_of(r.spec) == bcu]
 
     def _with_the_airs_radios(self, replies: dict[int, Any]) -> dict[int, Any]:
