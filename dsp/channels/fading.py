@@ -12,7 +12,14 @@ DOPPLER_SINUSOIDS = 16
 
 @dataclass(frozen=True, eq=False)
 class FadingChannel:
-    """h(t) = Σ components[s] · exp(2πj · shifts_hz[s] · t), as taps at the sample rate."""
+    """h(t) = Σ components[s] · exp(2πj · shifts_hz[s] · t), as taps at the sample rate.
+
+    Two equal paths, one sample apart, add up at the carrier and cancel at half the sample rate:
+
+    >>> channel = FadingChannel(np.full((1, 2, 1, 1), 0.5, np.complex64))
+    >>> abs(channel.response([0, 0.5])).ravel().round(3).tolist(), channel.mean_gain
+    ([1.0, 0.0], 0.5)
+    """
 
     components: NDArray[np.complex64]  # (sinusoids, taps, K·N_R, N_T)
     shifts_hz: NDArray[np.float64] = field(default_factory=lambda: np.zeros(1))  # (sinusoids,)

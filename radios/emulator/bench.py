@@ -47,7 +47,15 @@ def serve(
 
 
 class Emulator:
-    """Running radios. `uris` has the address of each, in the order of `specs`."""
+    """Running radios. `uris` has the address of each, in the order of `specs`.
+
+    >>> import hil
+    >>> with hil.emulate(hil.load_lab("desk")) as emulated:
+    ...     emulator = emulated.emulator
+    ...     emulator.inject("slip:bcu0.1@0.5s")
+    ...     print(emulator.uris[0], emulator.unmuted()[emulator.specs[0].name])
+    ip:127.0.0.1:... ['gain up', 'TX LO on']
+    """
 
     def __init__(
         self, air: Air, clock: ClockKind, seed: int, link_bytes_per_s: float | None = None

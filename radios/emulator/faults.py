@@ -17,6 +17,14 @@ _TIME = re.compile(r"(?P<number>\d{1,9}\.?\d*|\.\d+) ?(?P<unit>m?s)?", re.A)
 
 @dataclass(frozen=True)
 class Fault:
+    """What goes wrong, at which radios, and when.
+
+    >>> specs = [RadioSpec("bcu", 0, index, antennas=2) for index in (0, 1)]
+    >>> fault = parse_fault("slip:bcu0.1@500ms", specs)
+    >>> fault.kind, [spec.name for spec in fault.radios], fault.time_s
+    ('slip', ['bcu[0].radios[1]'], 0.5)
+    """
+
     kind: str
     radios: tuple[RadioSpec, ...]
     time_s: float | None  # of the air, which moves only while a buffer is open; None is now

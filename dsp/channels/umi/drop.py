@@ -27,7 +27,14 @@ SAME_PLACE_WAVELENGTHS = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """One placing of the users, with the rays that reach them."""
+    """One placing of the users, with the rays that reach them.
+
+    >>> from dsp.channels.umi import panel_antennas
+    >>> antennas = panel_antennas([8, 8], rows=2)
+    >>> drop = draw_drop(np.random.default_rng(1), 3, 2, antennas, frequency_hz=3.5e9)
+    >>> drop.response(np.arange(5) * 30e3).shape  # (frequencies, K·N_R, N_T)
+    (5, 6, 16)
+    """
 
     rays: Rays
     amplitudes: Real  # (K, 1): path loss and shadowing, over the mean gain of all drops
