@@ -61,7 +61,7 @@ def make_job(
             f"{users} users with streams = {streams} make K·L = {users * streams}, more than "
             f"the N_T = {sum(sizes)} transmit antennas; use fewer users or streams"
         )
-    if bus_bits is not None and positive_integer("bus_bits", bus_bits) > MAX_BUS_BITS:
+    if bus_bits is not None and (bus_bits := positive_integer("bus_bits", bus_bits)) > MAX_BUS_BITS:
         raise ValueError(f"bus_bits is {bus_bits}; use 1 to {MAX_BUS_BITS}, or None for exact")
     if snr_db is not None and not (isinstance(snr_db, Real) and float(snr_db) >= -MAX_SNR_DB):
         raise ValueError(f"snr_db is {snr_db!r}; it must be a number of at least -{MAX_SNR_DB}")
@@ -128,6 +128,8 @@ def bcu_sizes(bcus: int | Sequence[int], antennas: int) -> tuple[int, ...]:
 
 
 def checked_sizes(name: str, sizes: Any) -> tuple[int, ...]:
+    if not np.iterable(sizes):
+        raise ValueError(f"{name} is {sizes!r}; it must be a list with the antennas of each BCU")
     return tuple(positive_integer(f"{name}[{bcu}]", size) for bcu, size in enumerate(sizes))
 
 
@@ -164,6 +166,11 @@ def local_channels(
     channels: Mapping[int, ArrayLike], sizes: tuple[int, ...], hosts_all: bool
 ) -> dict[int, NDArray[Any]]:
     """The checked channels of the BCUs in this process, in BCU order."""
+    if not isinstance(channels, Mapping):
+        raise ValueError(
+            f"channels is of type {type(channels).__name__}; "
+            "it must be a dict from each BCU's index to its channel"
+        )
     everyone = set(range(len(sizes)))
     if not channels or not everyone.issuperset(channels):
         raise ValueError(

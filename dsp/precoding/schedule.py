@@ -31,7 +31,10 @@ _programs: dict[Any, Any] = {}
 def run_design(
     job: Job, channels: Channels, weights: Channels, precision: Any, threads: int
 ) -> tuple[Outputs, Tally]:
-    """Design from `channels` into `weights`, all contiguous, working in `precision`."""
+    """Design from `channels` into `weights`, all contiguous, working in `precision`.
+
+    No two of `weights` may overlap: one that the scheme leaves alone may be filled with anything.
+    """
     out = Outputs(job, weights, precision)
     matrices = len(out.equalizers)
     # A scheme that never leaves the lanes makes the same kernel calls for every block.
@@ -107,7 +110,7 @@ def _block_size(
 
 
 def _map(work: Callable[[slice], Result], parts: Sequence[slice], threads: int) -> list[Result]:
-    """Do the parts on this thread and `threads` - 1 others."""
+    """Do the parts on this thread and `threads` - 1 others. The results are not in their order."""
     if threads == 1 or len(parts) == 1:
         return list(map(work, parts))
     futures = [pool(threads - 1).submit(work, part) for i, part in enumerate(parts) if i % threads]

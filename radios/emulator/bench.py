@@ -39,7 +39,7 @@ def serve(
         raise RadioSettingError(f"clock = {clock!r}: it must be virtual or wall.")
     emulator = Emulator(air, clock, seed, link_bytes_per_s)
     try:
-        for fault in faults:
+        for fault in [faults] if isinstance(faults, str) else faults:
             emulator.inject(fault)
         yield emulator
     finally:
@@ -47,7 +47,15 @@ def serve(
 
 
 class Emulator:
-    """Running radios. `uris` has the address of each, in the order of `specs`."""
+    """Running radios. `uris` has the address of each, in the order of `specs`.
+
+    >>> import hil
+    >>> with hil.emulate(hil.load_lab("desk")) as emulated:
+    ...     emulator = emulated.emulator
+    ...     emulator.inject("slip:bcu0.1@0.5s")
+    ...     print(emulator.uris[0], emulator.unmuted()[emulator.specs[0].name])
+    ip:127.0.0.1:... ['gain up', 'TX LO on']
+    """
 
     def __init__(
         self, air: Air, clock: ClockKind, seed: int, link_bytes_per_s: float | None = None
@@ -103,7 +111,10 @@ class Emulator:
             return {radio.spec.name: why for radio in radios if (why := radio.not_muted())}
 
     def close(self) -> None:
+        """End all connections. A second call does nothing."""
         with self._clock.changed:
+            if self._clock.stopped:
+                return
             self._clock.stop()
         self._server.close()
 
