@@ -23,6 +23,7 @@ STEP_S = 0.5  # of one point in the charts over time
 HISTORY_S = 60
 CONSTELLATION_SYMBOLS = 3  # OFDM symbols of the latest frame
 MOST_WARNINGS = 50
+TILE_S = 2  # over which the tiles average
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,15 @@ class Latest:
     symbols: NDArray[np.complex64]  # (streams, points)
     leakage: NDArray[np.float64]  # (streams, all streams)
     sinr_db: NDArray[np.float64]  # (streams,)
+
+
+@dataclass(frozen=True)
+class BlockTotals:
+    """The code blocks of all users and schemes up to a moment, those of lost frames included."""
+
+    at_s: float = 0
+    blocks: int = 0
+    failed: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,7 @@ class Recent:
     warnings: Sequence[str] = ()  # those that Python raised
     frames_sent: int = 0  # to each user
     frames_decoded: int = 0  # summed over users
+    block_totals: Sequence[BlockTotals] = (BlockTotals(),)  # the last, and back to TILE_S before it
 
 
 class Monitor:
@@ -80,6 +91,8 @@ class Monitor:
                 self._count(user, frame, score)
             case e.InterimResult(result):
                 self._update(radios=result.radios, timing=result.timing, findings=result.warnings)
+                if result.coded:
+                    self._note_blocks(result.coded)
 
     def warn(self, warning: str) -> None:
         with self._lock:
@@ -132,6 +145,13 @@ class Monitor:
             while (oldest := next(iter(held.steps))) < step - HISTORY_S / STEP_S:
                 del held.steps[oldest]
             self._held = replace(held, frames_decoded=held.frames_decoded + 1)
+
+    def _note_blocks(self, coded: Mapping[str, Any]) -> None:
+        latest = BlockTotals(self._clock() - self._began, coded["blocks"], coded["block_errors"])
+        totals = [*self._held.block_totals, latest]
+        while latest.at_s - totals[1].at_s >= TILE_S:
+            del totals[0]
+        self._update(block_totals=totals)
 
     def _step(self) -> int:
         return int((self._clock() - self._began) / STEP_S)

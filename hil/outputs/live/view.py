@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.metrics.spectrum import BINS
-from hil.outputs.live.monitor import HISTORY_S, STEP_S, Monitor, Recent
+from hil.outputs.live.monitor import HISTORY_S, STEP_S, TILE_S, BlockTotals, Monitor, Recent
 from hil.outputs.live.radios import STALE_S, radios_table
 from hil.outputs.report.chart import COLOURS, legend, spread
 from hil.outputs.report.curves import ber_axis
@@ -21,7 +21,6 @@ from radios.protocol import FULL_SCALE
 Values = NDArray[np.float64]
 
 MOST_CONSTELLATIONS = 6
-TILE_S = 2  # over which the tiles average
 SPECTRUM_BINS = BINS // 2
 SPECTRUM_STRETCHES = 24
 NOTHING = element("p", "No frame has been decoded lately.", class_="caption")
@@ -96,6 +95,8 @@ def _tiles(
             yield tile(f"SINR of {name}", f"{sinr_db / frames:.1f} dB", f"{errors} in {TILE_S} s")
         else:
             yield tile(f"SINR of {name}", "none", f"no frame decoded in {TILE_S} s", bad=True)
+    if len(recent.block_totals) > 1:
+        yield _bler_tile(recent.block_totals, "BLER of all schemes" if len(on_air) > 1 else "BLER")
     sent = recent.frames_sent * sums.shape[1]
     yield tile("Frames decoded", f"{recent.frames_decoded:,}", f"of {sent:,} to all users")
     if (duty := recent.timing.get("duty")) is not None:
@@ -103,6 +104,16 @@ def _tiles(
         yield tile("Duty", f"{duty:.0%}", skipped)
     if (age_s := recent.timing.get("csi_age_s")) is not None:
         yield tile("CSI age", f"{age_s * 1e3:.0f} ms", "from a sounding to its use")
+
+
+def _bler_tile(totals: Sequence[BlockTotals], label: str) -> Markup:
+    first, last = totals[0], totals[-1]
+    blocks, span = last.blocks - first.blocks, f"in {last.at_s - first.at_s:.0f} s"
+    if blocks <= 0:
+        return tile(label, "none", f"no block was due {span}", bad=True)
+    failed = max(0, last.failed - first.failed)  # a frame that counted as lost may come late
+    value = f"{failed / blocks:.1e}" if failed else "0"
+    return tile(label, value, f"{failed:,} of {blocks:,} blocks failed {span}")
 
 
 def _fresh(recent: Recent, scheme: str) -> list[int]:

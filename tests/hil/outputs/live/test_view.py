@@ -1,12 +1,13 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from hil.outputs.live.monitor import HISTORY_S, STEP_S, Monitor
 from hil.outputs.live.view import view
-from hil.results import UserScore
-from hil.results.events import FrameScored, Received
+from hil.results import UserScore, summarize
+from hil.results.events import FrameScored, InterimResult, Received
 from hil.results.schedule import Schedule, Stretch
 from tests.hil.outputs.report.pages import Page
 from tests.hil.results.frames import LAB, LAYOUT, frame
@@ -20,6 +21,10 @@ class Watched:
     def decode(self, user, number, sinr_db):
         decoded = frame(user, number, sinr_db)
         self.monitor(FrameScored(user, decoded, UserScore(LAYOUT, user).add(decoded)))
+
+    def poll(self, coded):
+        result = summarize(LAB, [UserScore(LAYOUT, 0)], {0: 0}, timing={})
+        self.monitor(InterimResult(replace(result, coded=coded)))
 
     def view(self):
         return json.loads(json.dumps(view(self.monitor), allow_nan=False))
@@ -73,3 +78,27 @@ def test_a_monitor_forgets_what_the_page_no_longer_shows():
         watched.now_s += STEP_S
         watched.decode(0, number, 20)
     assert len(watched.monitor.recent().steps) == HISTORY_S / STEP_S + 1
+
+
+@pytest.mark.parametrize(
+    ("schemes", "label"), [(["apd"], "BLER"), (["apd", "fd"], "BLER of all schemes")]
+)
+def test_the_bler_is_that_of_the_last_two_seconds(schemes, label):
+    watched = Watched(*schemes)
+    for blocks, failed, value, remark in [
+        (100, 50, "5.0e-01", "50 of 100 blocks failed in 1 s"),
+        (200, 60, "3.0e-01", "60 of 200 blocks failed in 2 s"),
+        (300, 60, "5.0e-02", "10 of 200 blocks failed in 2 s"),
+        (300, 58, "0", "0 of 100 blocks failed in 2 s"),  # a lost frame came after all
+        (300, 58, "none", "no block was due in 2 s"),
+    ]:
+        watched.now_s += 1
+        watched.poll({"blocks": blocks, "block_errors": failed})
+        tile = f"<span>{label}</span><strong>{value}</strong><small>{remark}</small>"
+        assert tile in watched.view()["html"]["tiles"]
+
+
+def test_an_uncoded_link_has_no_bler():
+    watched = Watched("apd")
+    watched.poll(None)
+    assert "BLER" not in watched.view()["html"]["tiles"]
