@@ -17,6 +17,14 @@ SLOWEST_LINK, FASTEST_LINK = 100e3, 1e12  # bytes a second
 
 @dataclass(frozen=True)
 class EmulatedLab:
+    """What `hil.emulate` yields: the running radios, and a lab that names them.
+
+    >>> import hil
+    >>> with hil.emulate(hil.load_lab("desk")) as emulated:
+    ...     emulated.lab.backend, emulated.emulator.uris[0]
+    ('iio', 'ip:127.0.0.1:...')
+    """
+
     lab: Lab  # the same lab, with `backend = "iio"` and the addresses of the emulated radios
     emulator: Emulator
 
@@ -35,6 +43,7 @@ def emulate(
     together: bytes a second, or a text like "16.9MB/s".
     """
     rate = None if link_rate is None else _read_link_rate(link_rate)
+    faults = [faults] if isinstance(faults, str) else faults
     air = build_air(lab)
     with serve(air, clock=clock, faults=faults, seed=lab.seed, link_bytes_per_s=rate) as emulator:
         yield EmulatedLab(lab.with_uris(emulator.uris), emulator)
