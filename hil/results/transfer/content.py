@@ -24,7 +24,7 @@ class Content:
         if isinstance(source, str | PathLike):
             self._file = files.enter_context(_open(Path(source)))
         elif isinstance(source, bytes | bytearray | memoryview):
-            self._file = io.BytesIO(source)
+            self._file = io.BytesIO(bytes(source))  # a view may have strides
         else:
             raise InputError(
                 f"a payload must be bytes or a file's path, not {type(source).__name__}. "

@@ -143,3 +143,10 @@ def test_what_cannot_be_sent_is_named(tmp_path, files):
     ]:
         with pytest.raises(InputError, match=message):
             Transfer(layout, open_contents(payload, 2, files))
+
+
+def test_a_view_with_strides_is_sent_as_its_bytes():
+    with ExitStack() as files:
+        (content,) = open_contents(memoryview(b"a-b-c-")[::2], 1, files)
+    assert content.manifest.sha256 == hashlib.sha256(b"abc").digest()
+    assert content.piece(0, 64).rstrip(b"\0").endswith(b"abc")
