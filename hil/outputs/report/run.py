@@ -180,4 +180,6 @@ def _radios_card(result: Result) -> Markup:
 def _radio_cell(value: object) -> object:
     if isinstance(value, Mapping):
         return ", ".join(f"{key} {item:.10g}" for key, item in value.items())
-    return value
+    if isinstance(value, list | tuple):
+        return ", ".join(str(_radio_cell(item)) for item in value)
+    return f"{value:z.6g}" if isinstance(value, float) else value

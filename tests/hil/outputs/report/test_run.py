@@ -115,3 +115,8 @@ def test_forty_streams_make_a_small_file_with_the_weakest_constellations(report,
     assert f"user {best.user}, stream {best.stream}\n" not in page.text
     assert "highest of 40" in page.text
     assert (tmp_path / "report.html").stat().st_size < 300_000
+
+
+def test_a_radios_figures_are_rounded(result, report):
+    radio = {"name": "a", "cfo_hz": -45562.45780439894, "uplink_level_dbfs": [-20.123456789, -3.0]}
+    assert ["a", "-45562.5", "-20.1235, -3"] in report(replace(result, radios=[radio])).rows
