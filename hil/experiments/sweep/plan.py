@@ -9,6 +9,7 @@ from itertools import product
 from typing import Any, Literal
 
 from hil.errors import InputError
+from hil.experiments.sweep.precoding import reads_design_snr
 from hil.experiments.sweep.ranges import MAX_POINTS, parse_axis
 from hil.lab import GeometryError, Lab
 from hil.lab.channels import channel_draws, fading_channel
@@ -25,6 +26,7 @@ SYMBOL_LEVEL_KEYS = (
     *("air.bcu_spacing_m", "air.line_of_sight", "ofdm.fft_size", "ofdm.subcarriers"),
     *("link.code_rate", "link.iterations", "link.subcarriers_per_precoder"),
 )
+HARDWARE_KEYS = (".uri", ".model", "_gain_db")  # endings, of keys under bcu and user
 CODED_KEYS = ("ofdm.data_symbols", "ofdm.cyclic_prefix")  # for the blocks' size, and for goodput
 MODEL_OF_KEY = {
     "air.taps": "rayleigh",
@@ -171,13 +173,16 @@ def _spelled_alike(points: Sequence[Point]) -> tuple[Point, ...]:
 def _why_idle(key: str, plan: Plan) -> str | None:
     coded = key in CODED_KEYS and any(lab.link.code_rate for lab in plan.labs)
     shared = key == "air.taps" and any(lab.link.subcarriers_per_precoder > 1 for lab in plan.labs)
-    if plan.level == "symbol" and not (key.startswith(SYMBOL_LEVEL_KEYS) or coded or shared):
+    is_read = key.startswith(SYMBOL_LEVEL_KEYS) and not key.endswith(HARDWARE_KEYS)
+    if plan.level == "symbol" and not (is_read or coded or shared):
         return "the symbol level has perfect channel knowledge and no radios. Add --level waveform"
     on_radios = plan.needs_radios and all(lab.abilities.has_transmitters for lab in plan.labs)
     if on_radios and key.startswith("air."):
         return "[air] does not reach radios, real or already emulated. Sweep rf.tx_gain_db"
     if key.startswith("air.channel_") and not any(lab.air.channel_is_file for lab in plan.labs):
         return "only a channel file reads it"
+    if key == "link.design_snr_db" and not any(map(reads_design_snr, plan.labs)):
+        return "only regularized schemes, such as rapd, read it"
     model = MODEL_OF_KEY.get(key)
     if model and all(lab.air.channel != model for lab in plan.labs):
         return f'only air.channel = "{model}" reads it'

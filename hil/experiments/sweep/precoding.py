@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import dsp
+from dsp.precoding.schemes import SCHEMES
 from hil.lab import Lab
 from hil.lab.schemes import blaming_the_scheme, resolve_scheme
 
@@ -23,6 +24,12 @@ def lab_precoder(lab: Lab, channels: NDArray[np.complex64]) -> dsp.Precoder:
             bus_bits=lab.link.bus_bits,
             iterations=lab.link.iterations,
         )
+
+
+def reads_design_snr(lab: Lab) -> bool:
+    """A user's own scheme may."""
+    built_in = SCHEMES.get(lab.link.scheme)
+    return built_in is None or built_in.regularized
 
 
 def bus_bits_per_second(lab: Lab, fronthaul: dsp.Fronthaul) -> float:

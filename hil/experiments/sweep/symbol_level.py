@@ -13,9 +13,8 @@ from dsp.modulation.decisions import errors_by_snr
 from dsp.modulation.noise import complex_noise
 from dsp.modulation.qam import BITS_PER_SYMBOL
 from dsp.precoding.coupling import Coupling, design_coupling
-from dsp.precoding.schemes import SCHEMES
 from hil.experiments.sweep.counts import Count
-from hil.experiments.sweep.precoding import bus_bits_per_second
+from hil.experiments.sweep.precoding import bus_bits_per_second, reads_design_snr
 from hil.lab import Lab
 from hil.lab.channels import channel_draws
 from hil.lab.channels.middles import block_middles
@@ -157,6 +156,4 @@ def _measure_coded(
 
 def _all_but_noise(lab: Lab) -> object:
     """Equal for labs that can share a precoder and a transmission."""
-    built_in = SCHEMES.get(lab.link.scheme)
-    snr_db = None if built_in and not built_in.regularized else lab.design_snr_db
-    return lab.link, lab.bcu_sizes, snr_db
+    return lab.link, lab.bcu_sizes, lab.design_snr_db if reads_design_snr(lab) else None

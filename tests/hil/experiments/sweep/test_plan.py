@@ -34,8 +34,20 @@ def test_a_bad_value_is_refused_before_any_work(over, message):
 
 
 @pytest.mark.parametrize(
-    ("over", "hint"), [("link.csi=perfect,feedback", "waveform"), ("air.array_rows=1,2", "umi")]
+    ("over", "hint"),
+    [
+        ("link.csi=perfect,feedback", "waveform"),
+        ("air.array_rows=1,2", "umi"),
+        ("bcu[0].radios[0].tx_gain_db=-20,-10", "waveform"),
+        ("user[1].radios[0].rx_gain_db=20,30", "waveform"),
+        ("link.design_snr_db=0,10", "regularized"),
+    ],
 )
 def test_a_key_that_would_change_nothing_gets_a_warning(over, hint):
     with pytest.warns(UserWarning, match=f"does not change the BER.*{hint}"):
         planned(over)
+
+
+def test_a_key_that_some_point_reads_gets_no_warning(recwarn):
+    planned("link.design_snr_db=0,10", "link.scheme=apd,rapd", "bcu.antennas=4,8")
+    assert not recwarn
