@@ -16,8 +16,8 @@ from hil.bench.precoding import PAPER, Size, gaussian
 from hil.bench.rows import Row
 from hil.bench.scaling import one_bcus_design
 from hil.bench.timing import Work, best_seconds
+from hil.experiments.paper.fronthaul import BLOCK_SYMBOLS
 
-BLOCK_SYMBOLS = 65  # the paper's τ: how long one precoder serves
 SYMBOLS_PER_S = 28_000  # with subcarriers 30 kHz apart
 CARRIERS = {20: (612, 1024), 100: (3276, 4096)}  # MHz: subcarriers and FFT size
 VALUE_BITS = 16

@@ -7,7 +7,8 @@ import numpy as np
 import dsp
 from dsp.channels.fading import complex_gaussian
 
-ANTENNAS, USER_ANTENNAS, STREAMS, BLOCK_SYMBOLS = 256, 4, 2, 65
+ANTENNAS, USER_ANTENNAS, STREAMS = 256, 4, 2
+BLOCK_SYMBOLS = 65  # the paper's τ: how long one precoder serves
 
 # By table and (K, P): the saving in per cent that the paper prints.
 REPORTED = {

@@ -5,13 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from dsp.channels.fading import complex_gaussian
 from hil.experiments.paper.curves import plan_on_drops, snr_needed_db
 from hil.experiments.paper.fronthaul import BLOCK_SYMBOLS
 from hil.experiments.sweep.plan import Plan
-from hil.experiments.sweep.precoding import bus_bits_per_second, lab_precoder
+from hil.experiments.sweep.precoding import bus_bits_per_second, lab_fronthaul
 from hil.experiments.sweep.tables import Result
 from hil.lab import load_lab
 
@@ -70,8 +67,7 @@ def variant_of(row: Result) -> Variant:
 def _traffic(variant: Variant) -> dict[str, Any]:
     """Runs the scheme and counts what crosses its bus."""
     lab = load_lab("paper", variant.settings)
-    shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
-    bus = lab_precoder(lab, complex_gaussian(np.random.default_rng(0), shape)).fronthaul
+    bus = lab_fronthaul(lab)
     return {
         "scheme": variant.scheme,
         "iterations": variant.iterations,

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 
 from hil.experiments.sweep.goodput import best_goodput
 from hil.experiments.sweep.tables import Result, setting_cells, setting_text
+from hil.outputs.report import chart
 
 FRONTHAUL = "fronthaul"  # as the x axis: the rate of the bus, in place of a swept key
 COLUMN_INCHES = (3.5, 2.8)
@@ -28,8 +29,7 @@ STYLE: dict[Any, Any] = {
     "savefig.dpi": 300,
     "savefig.bbox": "tight",
 }
-# Okabe and Ito's colours, which colour-blind readers tell apart. Markers do that in grey.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+COLOURS = (*chart.COLOURS, "#000000")  # in grey print, the markers tell curves apart
 MARKERS = ("o", "s", "x", "D", "+", "^", "p", "*")
 DASHES = ("-", "--", ":", "-.")
 MOST_CURVES = 28  # with a look of their own
@@ -198,7 +198,11 @@ def _look(number: int, indices: Sequence[int], sizes: Sequence[int]) -> dict[str
     dashes, kind = divmod(number, len(COLOURS))
     if len(sizes) == 2 and max(sizes) <= len(COLOURS) and min(sizes) <= len(DASHES):
         kind, dashes = indices if sizes[0] >= sizes[1] else indices[::-1]
-    return {"color": COLOURS[kind], "marker": MARKERS[kind], "linestyle": DASHES[dashes % 4]}
+    return {
+        "color": COLOURS[kind],
+        "marker": MARKERS[kind],
+        "linestyle": DASHES[dashes % len(DASHES)],
+    }
 
 
 def _natural_axis(values: dict[str, list[Any]], x: str | None) -> str:

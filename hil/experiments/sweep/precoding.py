@@ -1,29 +1,30 @@
-"""A lab's precoder for given channels, and what its bus must carry."""
+"""What a lab's scheme reads, and what its bus must carry."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 import dsp
+from dsp.channels.fading import complex_gaussian
 from dsp.precoding.schemes import SCHEMES
 from hil.lab import Lab
 from hil.lab.schemes import blaming_the_scheme, resolve_scheme
 
 
-def lab_precoder(lab: Lab, channels: NDArray[np.complex64]) -> dsp.Precoder:
-    """One for each matrix of `channels` (..., K, N_R, N_T)."""
+def lab_fronthaul(lab: Lab) -> dsp.Fronthaul:
+    """The bus traffic of one precoder, counted while it is designed for a random channel."""
+    shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
     scheme = resolve_scheme(lab)
     with blaming_the_scheme(lab):
         return dsp.design_precoder(
-            channels,
+            complex_gaussian(np.random.default_rng(0), shape),
             scheme=scheme,
             bcus=list(lab.bcu_sizes),
             streams=lab.link.streams_per_user,
             snr_db=lab.design_snr_db,
             bus_bits=lab.link.bus_bits,
             iterations=lab.link.iterations,
-        )
+        ).fronthaul
 
 
 def reads_design_snr(lab: Lab) -> bool:

@@ -5,10 +5,9 @@ import warnings
 import numpy as np
 
 import hil
-from dsp.channels.fading import complex_gaussian
 from dsp.metrics.errors import ErrorTally
 from hil.experiments.sweep.counts import Count
-from hil.experiments.sweep.precoding import bus_bits_per_second, lab_precoder
+from hil.experiments.sweep.precoding import bus_bits_per_second, lab_fronthaul
 from hil.lab import Lab
 from hil.lab.limits import MAX_SEED
 from hil.lab.waveform import frame_layout
@@ -44,7 +43,8 @@ def measure_run(lab: Lab, number: int) -> Count:
     decoded, sent = ErrorTally(), ErrorTally()
     decoded.add(result.bits, result.bit_errors)
     sent.add(result.bits + lost_bits, result.bit_errors + lost_bits // 2)
-    return Count(decoded, sent, frames, lost, _bus_rate(lab), coded=_blocks(lab, result, frames))
+    bus_rate = bus_bits_per_second(lab, lab_fronthaul(lab))  # a failed run may make no design
+    return Count(decoded, sent, frames, lost, bus_rate, coded=_blocks(lab, result, frames))
 
 
 def _blocks(lab: Lab, result: Result, frames: int) -> BlockCount | None:
@@ -56,10 +56,3 @@ def _blocks(lab: Lab, result: Result, frames: int) -> BlockCount | None:
     run.blocks.add(blocks, blocks - counted.blocks.bits + counted.blocks.bit_errors)
     run.bits.add(counted.bits.bits, counted.bits.bit_errors)
     return run
-
-
-def _bus_rate(lab: Lab) -> float:
-    """Counted on a design of its own, since a run that finds no frame makes none."""
-    shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
-    channel = complex_gaussian(np.random.default_rng(0), shape)
-    return bus_bits_per_second(lab, lab_precoder(lab, channel).fronthaul)

@@ -4,21 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.metrics.spectrum import BINS
 from hil.outputs.live.monitor import HISTORY_S, STEP_S, TILE_S, BlockTotals, Monitor, Recent
 from hil.outputs.live.radios import STALE_S, radios_table
-from hil.outputs.report.chart import COLOURS, legend, spread
-from hil.outputs.report.curves import ber_axis
+from hil.outputs.report.chart import COLOURS, Values, few_enough, legend
+from hil.outputs.report.curves import ber_axis, ber_exponents
 from hil.outputs.report.markup import Markup, element, joined
 from hil.outputs.report.page import alerts, tile
 from hil.outputs.report.run import source
 from hil.outputs.report.streams import constellations, leakage_map
 from hil.results.tables import short_names
 from radios.protocol import FULL_SCALE
-
-Values = NDArray[np.float64]
 
 MOST_CONSTELLATIONS = 6
 SPECTRUM_BINS = BINS // 2
@@ -38,7 +35,7 @@ def view(monitor: Monitor) -> dict[str, Any]:
         labels, grouped = [f"user {user}" for user in range(layout.users)], sums.sum(axis=0)
     frames = np.where(grouped[..., 0], grouped[..., 0], np.nan)
     axis = ber_axis(1 / (layout.stream_bits * layout.streams_per_user * 10))
-    exponents = np.log10(np.maximum(grouped[..., 2] / frames, 10 ** min(axis.ticks)))
+    exponents = ber_exponents(grouped[..., 2] / frames, axis)
     # One error in many frames must not sink onto the line that stands for none.
     exponents[(grouped[..., 2] > 0) & (exponents < min(axis.ticks) + 1)] = min(axis.ticks) + 1
     emulated = any(radio["emulated"] for radio in recent.radios)
@@ -74,8 +71,7 @@ def _history(recent: Recent, schemes: Sequence[str], users: int) -> tuple[Values
 
 def _chart(x: Values, curves: Values, names: Sequence[str]) -> dict[str, Any]:
     """Users' text goes into the legend, which is escaped here, and never to the chart library."""
-    if len(names) > len(COLOURS):
-        curves, names = spread(curves), [f"highest of {len(names)}", "median", "lowest"]
+    curves, names = few_enough(curves, names)
     return {
         "x": x.round(4).tolist(),
         "curves": np.where(np.isfinite(curves), curves.round(2), np.array(None)).tolist(),

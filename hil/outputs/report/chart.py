@@ -53,8 +53,7 @@ def line_chart(
 
     The ranges of x in `shaded` are marked as lost.
     """
-    if len(names) > len(COLOURS):
-        curves, names = spread(curves), [f"highest of {len(names)}", "median", "lowest"]
+    curves, names = few_enough(curves, names)
     across = x_axis.place(x, LEFT, RIGHT)
     lines = [
         _line(across, y_axis.place(curve, BOTTOM, TOP), colour)
@@ -99,12 +98,14 @@ def legend(colours: dict[str, str]) -> Markup:
     return element("div", *keys, class_="legend")
 
 
-def spread(curves: Values) -> Values:
-    """(3, x): the highest, the median and the lowest of `curves` (names, x)."""
+def few_enough(curves: Values, names: Sequence[str]) -> tuple[Values, Sequence[str]]:
+    """`curves` (names, x), or if they outnumber the colours, their highest, median and lowest."""
+    if len(names) <= len(COLOURS):
+        return curves, names
     quantiles = np.full((3, curves.shape[1]), np.nan)
     known = np.isfinite(curves).any(axis=0)
     quantiles[:, known] = np.nanquantile(curves[:, known], (1, 0.5, 0), axis=0)
-    return quantiles
+    return quantiles, [f"highest of {len(names)}", "median", "lowest"]
 
 
 def _line(x: Values, y: Values, colour: str) -> Markup:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsp.frame.layout import FrameLayout
 from hil.outputs.report.chart import MOST_STEPS, Axis, Values, line_chart, linear_axis
 from hil.outputs.report.markup import Markup
 from hil.outputs.report.page import card
@@ -15,11 +16,16 @@ EMPTY_SPECTRUM_DBFS = -199  # what a spectrum shows that has seen nothing, or on
 
 
 def evm_card(scores: Sequence[UserScore]) -> Markup:
-    subcarriers = scores[0].layout.data_subcarriers.astype(float)
-    evm_db = 10 * np.log10(np.concatenate([score.error_power for score in scores]))
-    axes = linear_axis("Subcarrier", subcarriers), linear_axis("EVM (dB)", evm_db, LEAST_SPAN_DB)
-    chart = line_chart(*axes, subcarriers, evm_db, stream_names(scores))
+    powers = np.concatenate([score.error_power for score in scores])
+    chart = evm_chart(scores[0].layout, powers, stream_names(scores))
     return card("EVM by subcarrier", "Against the symbols sent, over all decoded frames.", chart)
+
+
+def evm_chart(layout: FrameLayout, error_powers: Values, names: Sequence[str]) -> Markup:
+    """`error_powers` is (names, data subcarriers)."""
+    subcarriers, evm_db = layout.data_subcarriers.astype(float), 10 * np.log10(error_powers)
+    axes = linear_axis("Subcarrier", subcarriers), linear_axis("EVM (dB)", evm_db, LEAST_SPAN_DB)
+    return line_chart(*axes, subcarriers, evm_db, names)
 
 
 def spectrum_card(scores: Sequence[UserScore], sample_rate_hz: float) -> Markup | None:
@@ -51,8 +57,7 @@ def timeline_cards(scores: Sequence[UserScore]) -> list[Markup]:
     names = stream_names(scores)
     sinr_axis = linear_axis("SINR (dB)", sinr_db, LEAST_SPAN_DB)
     y_axis = ber_axis(1 / (scores[0].layout.stream_bits * width))
-    exponents = np.log10(np.maximum(ber, 10 ** min(y_axis.ticks)))
-    ber_chart = line_chart(x_axis, y_axis, frames, exponents, names, lost)
+    ber_chart = line_chart(x_axis, y_axis, frames, ber_exponents(ber, y_axis), names, lost)
     sinr_chart = line_chart(x_axis, sinr_axis, frames, sinr_db, names, lost)
     return [card("BER over time", caption, ber_chart), card("SINR over time", caption, sinr_chart)]
 
@@ -62,6 +67,11 @@ def ber_axis(single_error: float) -> Axis:
     lowest = int(np.floor(np.log10(single_error)))
     decades = {float(power): f"1e{power}" for power in range(lowest, 0)}
     return Axis("BER", {lowest - 1.0: "0", **decades, 0.0: "1"})
+
+
+def ber_exponents(ber: Values, axis: Axis) -> Values:
+    """Where each BER stands on a `ber_axis`."""
+    return np.log10(np.maximum(ber, 10 ** min(axis.ticks)))
 
 
 def _common_timeline(scores: Sequence[UserScore]) -> tuple[Values, int, Values, Values]:

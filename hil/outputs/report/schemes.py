@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.outputs.report import chart
 from hil.outputs.report.chart import COLOURS, MOST_STEPS, Values, line_chart, linear_axis
-from hil.outputs.report.curves import LEAST_SPAN_DB, ber_axis
+from hil.outputs.report.curves import LEAST_SPAN_DB, ber_axis, ber_exponents, evm_chart
 from hil.outputs.report.markup import Markup, element
 from hil.outputs.report.page import card, table, tile
 from hil.outputs.report.streams import constellations_card, leakage_card
@@ -108,11 +108,9 @@ def _intervals_card(differences: Sequence[Difference], names: Mapping[str, str])
 
 
 def _evm_card(scores: Scores) -> Markup:
-    subcarriers = next(iter(scores.values()))[0].layout.data_subcarriers.astype(float)
+    layout = next(iter(scores.values()))[0].layout
     powers = [np.concatenate([score.error_power for score in one]) for one in scores.values()]
-    evm_db = 10 * np.log10([power.mean(axis=0) for power in powers])
-    axes = linear_axis("Subcarrier", subcarriers), linear_axis("EVM (dB)", evm_db, LEAST_SPAN_DB)
-    picture = line_chart(*axes, subcarriers, evm_db, list(scores))
+    picture = evm_chart(layout, np.array([power.mean(axis=0) for power in powers]), list(scores))
     return card("EVM by subcarrier", "Over all streams and decoded frames.", picture)
 
 
@@ -122,7 +120,7 @@ def _timeline_cards(scores: Scores, schemes: int) -> list[Markup]:
     layout = next(iter(scores.values()))[0].layout
     frames_in_a_point = max(1, np.diff(frames[:2]).max(initial=1))
     y_axis = ber_axis(1 / (layout.stream_bits * layout.streams * frames_in_a_point))
-    exponents = np.log10(np.maximum(ber, 10 ** min(y_axis.ticks)))
+    exponents = ber_exponents(ber, y_axis)
     sinr_axis = linear_axis("SINR (dB)", sinr_db, LEAST_SPAN_DB)
     caption, names = "The mean of the streams that were decoded.", list(scores)
     return [
