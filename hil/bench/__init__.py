@@ -1,1 +1,1 @@
-"""`hil bench`: speed and memory, each as a ratio measured in one run."""
+"""`hil bench`: speed and memory, where possible as ratios measured in one run."""

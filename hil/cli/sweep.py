@@ -81,13 +81,13 @@ def sweep(
 
 
 def run_with_progress(plan: "Plan", directory: "SweepDirectory", pool: "Workers") -> dict[str, Any]:
-    from hil.experiments.sweep.running import run_sweep
+    from hil.experiments.sweep.running import run_plan
 
     if directory.finished:
         note(f"Resuming: {len(directory.finished)} of {len(plan.labs)} points are done.")
     try:
         with progress_bar("Points", len(plan.points)) as show_progress:
-            return run_sweep(plan, directory, pool, show_progress)
+            return run_plan(plan, directory, pool, show_progress)
     except BaseException:
         note(f"Finished points are kept in {directory.path}. The same command resumes.")
         raise

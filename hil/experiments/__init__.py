@@ -1,1 +1,1 @@
-"""What the commands do: run, replay, sweep, paper and doctor."""
+"""What the commands do: run, compare, replay, sweep, paper, doctor and emulate."""

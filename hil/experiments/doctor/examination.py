@@ -45,7 +45,7 @@ def diagnose(lab: Lab) -> Diagnosis:
         if lab.abilities.has_transmitters and (probes := call_the_roll(lab, diagnosis)):
             examine_links(lab, probes, diagnosis)
         if probes is not None:
-            trial = try_the_air(lab, diagnosis, in_real_time=run_in_real_time(probes))
+            trial = try_the_air(lab, diagnosis, in_real_time=have_wall_clock(probes))
             judge_the_errors(lab, trial.result, diagnosis)
             try_separate_clocks(lab, diagnosis)
     except (RadioError, RadioSettingError) as error:
@@ -53,7 +53,8 @@ def diagnose(lab: Lab) -> Diagnosis:
     return diagnosis
 
 
-def run_in_real_time(probes: list[RadioProbe]) -> bool:
+def have_wall_clock(probes: list[RadioProbe]) -> bool:
+    """Whether some radio does not wait for the host."""
     return any(probe.identity and not probe.identity.waits for probe in probes)
 
 

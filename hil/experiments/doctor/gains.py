@@ -50,23 +50,23 @@ def next_gains(
     if rx_steps := _receive_steps(levels, rx_db, limits):
         return {}, rx_steps
     # How much louder the air may get before some receiver is too full even at its lowest gain.
-    room_db = min(
+    may_rise_db = min(
         (
             GOOD_DBFS[1] - level + rx_db[name] - limits.rx_db[0]
             for name, (level, _) in levels.items()
         ),
         default=0.0,
     )
-    if room_db < 0:
-        cut_db = math.ceil(GOOD_DBFS[1] - AIMED_DBFS - room_db)
+    if may_rise_db < 0:
+        cut_db = math.ceil(GOOD_DBFS[1] - AIMED_DBFS - may_rise_db)
         why = "A receiver was overloaded even at its lowest gain."
         return _changed({name: Step(gain - cut_db, why) for name, gain in tx_db.items()}, tx_db), {}
     if unheard:
-        rise_db = min(BLIND_STEP_DB, math.floor(room_db))
+        rise_db = min(BLIND_STEP_DB, math.floor(may_rise_db))
         why = "Not every radio was heard."
         raised = {n: min(gain + rise_db, limits.highest_tx_db[n]) for n, gain in tx_db.items()}
         return _changed({name: Step(gain, why) for name, gain in raised.items()}, tx_db), {}
-    bcu_steps = _changed(_bcu_steps(trial, tx_db, limits, room_db), tx_db)
+    bcu_steps = _changed(_bcu_steps(trial, tx_db, limits, may_rise_db), tx_db)
     return bcu_steps or _changed(_user_steps(trial, tx_db, limits), tx_db), {}
 
 
@@ -87,7 +87,9 @@ def _receive_steps(
     return steps
 
 
-def _bcu_steps(trial: Diagnosis, tx_db: Gains, limits: Limits, room_db: float) -> dict[str, Step]:
+def _bcu_steps(
+    trial: Diagnosis, tx_db: Gains, limits: Limits, may_rise_db: float
+) -> dict[str, Step]:
     """Raise all if the users need it. Lower the strong ones as far as the users can afford."""
     snrs_db = snrs_by_user(trial.user_radios)
     if not snrs_db or any(radio.strength_db is None for radio in trial.bcu_radios):
@@ -96,22 +98,22 @@ def _bcu_steps(trial: Diagnosis, tx_db: Gains, limits: Limits, room_db: float) -
     headroom = np.array([limits.highest_tx_db[name] - tx_db[name] for name in names])
     strengths = np.array([radio.strength_db for radio in trial.bcu_radios], float)
     snr_db = min(snrs_db.values())
-    lift_db = min(limits.needed_snr_db + SPARE_SNR_DB - snr_db, room_db)
+    lift_db = min(limits.needed_snr_db + SPARE_SNR_DB - snr_db, may_rise_db)
     lift_db = lift_db if snr_db < limits.needed_snr_db and lift_db >= NOTABLE_DB else 0
     affordable_db = max(snr_db - limits.needed_snr_db - NOTABLE_DB, 0)  # so that no lift follows
     least_total_db = _sum_db(strengths) + (lift_db or -affordable_db)
     # A radio that is far below the rest has a fault, and the others must not follow it down.
-    sound = strengths > np.quantile(strengths, 0.5, method="higher") - DEAD_DB
-    weakest, strongest = strengths[sound].min(), strengths.max()
+    working = strengths > np.quantile(strengths, 0.5, method="higher") - DEAD_DB
+    weakest, strongest = strengths[working].min(), strengths.max()
     if not lift_db and strongest - weakest < IMBALANCE_DB:
         return {}
     reach = strengths + headroom
-    aim_db = min(reach[sound].min(), np.median(strengths[sound]) + lift_db)
+    aim_db = min(reach[working].min(), np.median(strengths[working]) + lift_db)
     while _sum_db(np.minimum(reach, aim_db)) < least_total_db and aim_db < reach.max():
         aim_db += 0.25
 
     steps = {}
-    for radio in np.flatnonzero(sound):
+    for radio in np.flatnonzero(working):
         strength = strengths[radio]
         change_db = min(round(aim_db - strength), headroom[radio])
         if lift_db and change_db > 0:

@@ -13,7 +13,7 @@ MARK = "# Set up by `hil doctor --write-lab`, which may overwrite this file.\n"
 
 
 def check_target(source: str, target: Path) -> None:
-    """Before anything is transmitted: the lab must be writable, and cost no other file."""
+    """Before anything is transmitted: `target` must be writable, and not a file of the user's."""
     if target.is_dir():
         raise InputError(f"--write-lab {target}: is a directory. Name a file, such as lab.toml.")
     parent = next(one for one in target.absolute().parents if one.exists())

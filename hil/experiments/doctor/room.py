@@ -28,7 +28,7 @@ def needed_snr_db(lab: Lab) -> float:
 def what_to_change(
     lab: Lab, trial: Trial, diagnosis: Diagnosis, lowest_rx_gain_db: float
 ) -> Iterator[str]:
-    """Sentences on the last trial of a set-up. None if the lab works."""
+    """Sentences on the last trial of a set-up. There are none if the lab works."""
     if any((radio.link_load or 0) > MOST_LOAD for radio in diagnosis.radios):
         yield (
             f"a link is loaded over {100 * MOST_LOAD:.0f} % even at the lowest sample rate. Give "

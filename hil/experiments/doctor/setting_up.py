@@ -12,7 +12,7 @@ from hil.experiments.doctor import band as bands
 from hil.experiments.doctor.changes import Change, Draft
 from hil.experiments.doctor.clocks import try_separate_clocks
 from hil.experiments.doctor.diagnosis import Diagnosis
-from hil.experiments.doctor.examination import run_in_real_time, try_the_air
+from hil.experiments.doctor.examination import have_wall_clock, try_the_air
 from hil.experiments.doctor.gains import Limits, next_gains
 from hil.experiments.doctor.rate import lower_rate
 from hil.experiments.doctor.roll_call import call_the_roll, has_uplink, judge_probes, timed
@@ -138,7 +138,7 @@ def _try_until_settled(
         now = [replace(p, needed_bytes_per_s=p.needed_bytes_per_s * share) for p in probes]
         judge_probes(now, lab, diagnosis)
         with warnings.catch_warnings(action="ignore"):  # of gains that are about to change
-            trial = try_the_air(lab, diagnosis, in_real_time=run_in_real_time(probes))
+            trial = try_the_air(lab, diagnosis, in_real_time=have_wall_clock(probes))
         if trials_left:
             steps = next_gains(diagnosis, draft.tx_db, draft.rx_db, limits, unheard=trial.unheard)
             draft.take_steps(*steps)

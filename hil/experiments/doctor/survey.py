@@ -35,12 +35,12 @@ class Survey:
         self._meters = {spec: Meter() for spec in lab.radio_specs() if spec.side == "user"}
         self.notes: Sequence[str] = ()  # of the testbed
         self._arrivals: Sequence[Arrival] = ()  # of every BCU radio's first beacon, or of none
-        self._frequencies: dict[UserRadio, list[float]] = defaultdict(list)
+        self._cfos: dict[UserRadio, list[float]] = defaultdict(list)
         self._snr_sums: dict[UserRadio, NDArray[np.float64]] = {}  # (its antennas, BCU antennas)
         self._power_sums: dict[UserRadio, NDArray[np.float64]] = {}  # (BCU antennas,)
         self._soundings: dict[UserRadio, NDArray[np.float64]] = {}  # (BCU antennas,), how many
-        self._earlier: dict[tuple[UserRadio, int], tuple[Header, Sounding]] = {}  # by turn
-        self._turns = np.zeros(len(layout.radio_antennas), complex)
+        self._earlier: dict[tuple[UserRadio, int], tuple[Header, Sounding]] = {}  # by group
+        self._rotations = np.zeros(len(layout.radio_antennas), complex)  # summed, as phasors
 
     def __call__(self, event: e.Event) -> None:
         match event:
@@ -60,9 +60,9 @@ class Survey:
         if not frame.intact:
             return
         for index, sounding in frame.soundings.items():
-            self._frequencies[user, index].append(frame.timings[index].frequency)
+            self._cfos[user, index].append(frame.timings[index].frequency)
             self._add_snr((user, index), frame.header, sounding)
-            self._add_turn((user, index), frame.header, sounding)
+            self._add_rotation((user, index), frame.header, sounding)
 
     def bcu_radios(self, statuses: Statuses) -> Iterator[BcuRadioHealth]:
         layout, arrivals = self._layout, self._arrivals
@@ -73,12 +73,12 @@ class Survey:
         strengths_db = self._strengths_db()
         earliest = min((arrival.delay for arrival in arrivals), default=0.0)
         interval_s = layout.sounding_turns * layout.frame_samples / self._lab.rf.sample_rate
-        for number, (spec, turn) in enumerate(zip(specs, self._turns, strict=True)):
+        for number, (spec, rotation) in enumerate(zip(specs, self._rotations, strict=True)):
             yield BcuRadioHealth(
                 spec.name,
                 self._ppm(arrivals[number].frequency - arrivals[0].frequency) if arrivals else None,
                 round(arrivals[number].delay - earliest) if arrivals else None,
-                float(np.angle(turn, deg=True)) / interval_s if turn else None,
+                float(np.angle(rotation, deg=True)) / interval_s if rotation else None,
                 _decibels(by_radio[number]),
                 strengths_db[number] if strengths_db else None,
                 statuses[spec.name]["uplink_level_dbfs"],
@@ -92,7 +92,7 @@ class Survey:
             if radio in self._snr_sums:
                 # A fast clock hears the carrier too low.
                 moved = statuses[spec.name]["lo_offset_hz"] / self._lab.rf.sample_rate
-                offset_ppm = -self._ppm(float(np.median(self._frequencies[radio])) + moved)
+                offset_ppm = -self._ppm(float(np.median(self._cfos[radio])) + moved)
                 snr_db = _decibels(self._snr(radio).mean(axis=1) * self._layout.antennas)
                 gain_db = self._lab.tuning().of(spec).rx_gain_db
                 path_db = float(10 * np.log10(self._powers(radio).sum())) - gain_db
@@ -108,8 +108,8 @@ class Survey:
         self._power_sums.setdefault(radio, np.zeros(all_antennas))[antennas] += powers.mean(axis=0)
         self._soundings.setdefault(radio, np.zeros(all_antennas))[antennas] += 1
 
-    def _add_turn(self, radio: UserRadio, header: Header, new: Sounding) -> None:
-        """How far each BCU radio has turned against the first, since it was last sounded."""
+    def _add_rotation(self, radio: UserRadio, header: Header, new: Sounding) -> None:
+        """Each BCU radio's phase rotation against the first, since it was last sounded."""
         turns = self._layout.sounding_turns
         place = radio, header.counter % turns
         earlier, old = self._earlier.get(place, (header, new))
@@ -121,7 +121,7 @@ class Survey:
         changes = (old.channel.conj() * new.channel).sum(axis=0)[: len(antennas)] / new.noise_power
         # The user's own phase and timing have moved too, alike for all radios on one subcarrier.
         common = np.angle(changes[self._radio_of[antennas] == 0].sum(axis=0))
-        np.add.at(self._turns, self._radio_of[antennas], changes @ np.exp(-1j * common))
+        np.add.at(self._rotations, self._radio_of[antennas], changes @ np.exp(-1j * common))
 
     def _strengths_db(self) -> list[float] | None:
         """Each user's radio counts alike, however near it stands."""

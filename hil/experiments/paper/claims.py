@@ -7,7 +7,7 @@ from rich.table import Table
 from hil.experiments.paper.curves import TARGET_BER
 from hil.experiments.paper.fronthaul import BLOCK_SYMBOLS
 from hil.experiments.paper.related import SNRS_DB, Variant, variant_of
-from hil.experiments.sweep.tables import Result, plain_table
+from hil.experiments.sweep.tables import Record, plain_table
 
 READING = (
     "× gives the iterations. A figure with ≥ is the lowest BER of a scheme that never gets there. "
@@ -19,7 +19,7 @@ READING = (
 )
 
 
-def related_summary(rows: Sequence[Result]) -> Iterator[Table | str]:
+def related_summary(rows: Sequence[Record]) -> Iterator[Table | str]:
     headings = ["scheme", *SNRS_DB, "traffic", "link", "Mb/s", "rounds"]
     table = plain_table(
         headings, f"All schemes: SNR in dB for a BER of {TARGET_BER:g}, and the bus"
@@ -37,10 +37,10 @@ def related_summary(rows: Sequence[Result]) -> Iterator[Table | str]:
     yield from _claims({variant_of(row): row for row in rows})
 
 
-def _claims(rows: dict[Variant, Result]) -> Iterator[str]:
+def _claims(rows: dict[Variant, Record]) -> Iterator[str]:
     ezf, apd = rows[Variant("ezf")], rows[Variant("apd")]
 
-    def against(reference: Result, *variants: Variant) -> str:
+    def against(reference: Record, *variants: Variant) -> str:
         return " ".join(
             f"{variant} {' and '.join(_gap(rows[variant], reference, on) for on in SNRS_DB)}."
             for variant in variants
@@ -71,12 +71,12 @@ def _claims(rows: dict[Variant, Result]) -> Iterator[str]:
     )
 
 
-def _needed(row: Result, channel: str) -> str:
+def _needed(row: Record, channel: str) -> str:
     needed_db = row["snr_needed_db"][channel]
     return f"≥ {row['lowest_ber'][channel]:.1e}" if needed_db is None else f"{needed_db:.1f}"
 
 
-def _gap(row: Result, reference: Result, channel: str) -> str:
+def _gap(row: Record, reference: Record, channel: str) -> str:
     needed_db, reference_db = (each["snr_needed_db"][channel] for each in (row, reference))
     if needed_db is None:
         return f"stays at a BER of {row['lowest_ber'][channel]:.1e} or more on {channel}"

@@ -9,7 +9,7 @@ from typing import Any
 from hil.experiments.paper.fronthaul import ANTENNAS
 from hil.experiments.sweep.plan import Limits, Plan, plan_sweep
 from hil.experiments.sweep.symbol_level import matrix_bits
-from hil.experiments.sweep.tables import Result
+from hil.experiments.sweep.tables import Record
 from hil.lab import load_lab
 from hil.lab.channels import channel_draws
 
@@ -42,7 +42,7 @@ class Case:
             "bcu.antennas": ANTENNAS // self.bcus,
         }
 
-    def points(self, points: Sequence[Result], scheme: str) -> list[Result]:
+    def points(self, points: Sequence[Record], scheme: str) -> list[Record]:
         wanted = self.settings | {"link.scheme": scheme}
         return [point for point in points if wanted.items() <= point["settings"].items()]
 
@@ -76,7 +76,7 @@ def plan_on_drops(combinations: Iterable[Mapping[str, Any]], drops: int, seed: i
     return plan_sweep(lab, combinations, "symbol", Limits(errors=bits, draws=1, bits=bits))
 
 
-def comparison(points: Sequence[Result]) -> list[dict[str, Any]]:
+def comparison(points: Sequence[Record]) -> list[dict[str, Any]]:
     """For each case, the further SNR that each scheme needs for TARGET_BER. None is never."""
     rows = []
     for case in CASES:
@@ -99,7 +99,7 @@ def comparison(points: Sequence[Result]) -> list[dict[str, Any]]:
     return rows
 
 
-def snr_needed_db(curve: Sequence[Result]) -> float | None:
+def snr_needed_db(curve: Sequence[Record]) -> float | None:
     """Where a curve of rising SNR first falls to TARGET_BER, with log BER taken as straight."""
     for before, after in pairwise(curve):
         if before["ber"] > TARGET_BER >= after["ber"]:

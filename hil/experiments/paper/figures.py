@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from hil.experiments.paper.curves import ARRAY_ROWS, SCHEMES, TARGET_BER, Case
 from hil.experiments.paper.fronthaul import ANTENNAS
-from hil.experiments.sweep.figure import STYLE, draw_ber
-from hil.experiments.sweep.tables import Result
+from hil.experiments.sweep.figure import STYLE, draw_curves
+from hil.experiments.sweep.tables import Record
 
 PAGE_INCHES = (7.2, 2.7)
 LOWEST_BER = 1e-5  # below it a curve rests on one or two drops
@@ -20,7 +20,7 @@ FIGURES = {
 }
 
 
-def paper_figure(points: Sequence[Result], name: str) -> Figure:
+def paper_figure(points: Sequence[Record], name: str) -> Figure:
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=PAGE_INCHES, layout="constrained")
         panels = figure.subplots(1, len(ARRAY_ROWS), sharey=True)
@@ -32,7 +32,7 @@ def paper_figure(points: Sequence[Result], name: str) -> Figure:
                 for point in Case("umi", rows, *sizes).points(points, scheme)
                 if point["ber"] >= LOWEST_BER / 10
             ]
-            handles = draw_ber(axes, shown)
+            handles = draw_curves(axes, shown)
             for number, curve in enumerate(handles):  # in turns, since three curves coincide
                 curve.set_markevery((number // len(FIGURES[name]) % 3, 3))
             axes.axhline(TARGET_BER, color="grey", linewidth=0.6)
@@ -43,6 +43,6 @@ def paper_figure(points: Sequence[Result], name: str) -> Figure:
     return figure
 
 
-def _relabelled(point: Result, scheme: str, label: str) -> Result:
+def _relabelled(point: Record, scheme: str, label: str) -> Record:
     snr_db = point["settings"]["air.snr_db"]
     return {**point, "settings": {"scheme": scheme.upper(), "case": label, "air.snr_db": snr_db}}

@@ -9,7 +9,7 @@ from hil.experiments.paper.curves import plan_on_drops, snr_needed_db
 from hil.experiments.paper.fronthaul import BLOCK_SYMBOLS
 from hil.experiments.sweep.plan import Plan
 from hil.experiments.sweep.precoding import bus_bits_per_second, lab_fronthaul
-from hil.experiments.sweep.tables import Result
+from hil.experiments.sweep.tables import Record
 from hil.lab import load_lab
 
 # Rayleigh fading is what the cited schemes were published on.
@@ -30,7 +30,7 @@ class Variant:
     def settings(self) -> dict[str, Any]:
         return {"link.scheme": self.scheme, "link.iterations": self.iterations}
 
-    def curve(self, points: Sequence[Result], channel: str) -> list[Result]:
+    def curve(self, points: Sequence[Record], channel: str) -> list[Record]:
         wanted = self.settings | {"air.channel": channel}
         return [point for point in points if wanted.items() <= point["settings"].items()]
 
@@ -53,14 +53,14 @@ def related_plan(drops: int, seed: int) -> Plan:
     return plan_on_drops(combinations, math.ceil(SHARE_OF_DROPS * drops), seed)
 
 
-def related_rows(points: Sequence[Result]) -> list[dict[str, Any]]:
+def related_rows(points: Sequence[Record]) -> list[dict[str, Any]]:
     """One for each variant. Values are real, for one subcarrier. An SNR of None is never enough."""
     rows = [_traffic(variant) | _errors(variant, points) for variant in VARIANTS]
     apd = rows[VARIANTS.index(Variant("apd"))]
     return [row | {"crosses_apd_at_symbols": _crossing(row, apd)} for row in rows]
 
 
-def variant_of(row: Result) -> Variant:
+def variant_of(row: Record) -> Variant:
     return Variant(row["scheme"], row["iterations"])
 
 
@@ -81,7 +81,7 @@ def _traffic(variant: Variant) -> dict[str, Any]:
     }
 
 
-def _errors(variant: Variant, points: Sequence[Result]) -> dict[str, Any]:
+def _errors(variant: Variant, points: Sequence[Record]) -> dict[str, Any]:
     curves = {channel: variant.curve(points, channel) for channel in SNRS_DB}
     return {
         "snr_needed_db": {channel: snr_needed_db(curve) for channel, curve in curves.items()},
@@ -89,7 +89,7 @@ def _errors(variant: Variant, points: Sequence[Result]) -> dict[str, Any]:
     }
 
 
-def _crossing(row: Result, apd: Result) -> float | None:
+def _crossing(row: Record, apd: Record) -> float | None:
     """The coherence block at which both have the same traffic, if there is one."""
     steeper = row["symbol_values"] - apd["symbol_values"]
     symbols = (apd["design_values"] - row["design_values"]) / steeper if steeper else 0

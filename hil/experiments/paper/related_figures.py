@@ -13,8 +13,8 @@ from hil.experiments.paper.curves import TARGET_BER
 from hil.experiments.paper.figures import LOWEST_BER, PAGE_INCHES
 from hil.experiments.paper.fronthaul import BLOCK_SYMBOLS
 from hil.experiments.paper.related import SNRS_DB, VARIANTS, Variant, variant_of
-from hil.experiments.sweep.figure import COLOURS, DASHES, MARKERS, STYLE, draw_ber
-from hil.experiments.sweep.tables import Result
+from hil.experiments.sweep.figure import COLOURS, DASHES, MARKERS, STYLE, draw_curves
+from hil.experiments.sweep.tables import Record
 
 BLOCKS = np.geomspace(1, 1000, 61)  # τ
 
@@ -29,14 +29,14 @@ CAPTIONS = {
 }
 
 
-def related_figures(points: Sequence[Result], rows: Sequence[Result]) -> dict[str, Figure]:
+def related_figures(points: Sequence[Record], rows: Sequence[Record]) -> dict[str, Figure]:
     """By file name."""
     with matplotlib.rc_context(STYLE):
         figures = _ber(points), _snr_by_fronthaul(rows), _traffic_by_block(rows)
     return dict(zip(CAPTIONS, figures, strict=True))
 
 
-def _ber(points: Sequence[Result]) -> Figure:
+def _ber(points: Sequence[Record]) -> Figure:
     figure = Figure(figsize=(PAGE_INCHES[0], 2 * PAGE_INCHES[1]), layout="constrained")
     groups = (
         [variant for variant in VARIANTS if not variant.iterations],
@@ -52,7 +52,7 @@ def _ber(points: Sequence[Result]) -> Figure:
                 )
                 if point["ber"] >= LOWEST_BER / 10
             ]
-            handles = draw_ber(axes, shown)
+            handles = draw_curves(axes, shown)
             axes.axhline(TARGET_BER, color="grey", linewidth=0.6)
             axes.set(title=channel, ylim=(LOWEST_BER, 1))
         panels[-1].set_ylabel("")
@@ -62,7 +62,7 @@ def _ber(points: Sequence[Result]) -> Figure:
     return figure
 
 
-def _snr_by_fronthaul(rows: Sequence[Result]) -> Figure:
+def _snr_by_fronthaul(rows: Sequence[Record]) -> Figure:
     figure = Figure(figsize=(PAGE_INCHES[0], 1.2 * PAGE_INCHES[1]), layout="constrained")
     by_scheme = defaultdict(list)
     for row in rows:
@@ -91,7 +91,7 @@ def _snr_by_fronthaul(rows: Sequence[Result]) -> Figure:
     return figure
 
 
-def _traffic_by_block(rows: Sequence[Result]) -> Figure:
+def _traffic_by_block(rows: Sequence[Record]) -> Figure:
     figure = Figure(figsize=(PAGE_INCHES[0], 1.2 * PAGE_INCHES[1]), layout="constrained")
     axes, names = figure.add_subplot(), defaultdict(list)
     for row in rows:  # schemes with the same traffic share a line

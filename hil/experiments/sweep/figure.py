@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hil.experiments.sweep.goodput import best_goodput
-from hil.experiments.sweep.tables import Result, setting_cells, setting_text
+from hil.experiments.sweep.tables import Record, setting_cells, setting_text
 from hil.outputs.report import chart
 
 FRONTHAUL = "fronthaul"  # as the x axis: the rate of the bus, in place of a swept key
@@ -44,15 +44,15 @@ class Measure:
     title: str
     stem: str  # of the figure's files
     label: str
-    read: Callable[[Result], Sequence[Any]]  # a point's value, and the ends of its interval
+    read: Callable[[Record], Sequence[Any]]  # a point's value, and the ends of its interval
     is_error_rate: bool = True
 
 
-def _bler(point: Result) -> list[float]:
+def _bler(point: Record) -> list[float]:
     return [point["coded"][key] for key in ("bler", "bler_low", "bler_high")]
 
 
-def _goodput_mbps(point: Result) -> list[float]:
+def _goodput_mbps(point: Record) -> list[float]:
     bler, low, high = _bler(point)
     without_errors = point["coded"]["goodput_bits_per_s"] / 1e6 / (1 - bler) if bler < 1 else 0
     return [without_errors * (1 - rate) for rate in (bler, high, low)]
@@ -64,25 +64,25 @@ GOODPUT = Measure("Goodput", "goodput", "Goodput (Mbit/s)", _goodput_mbps, is_er
 BEST_GOODPUT = replace(GOODPUT, title="Best goodput", stem="best-goodput")
 
 
-def sweep_figures(points: Sequence[Result], x: str | None = None) -> dict[Measure, Figure]:
+def sweep_figures(points: Sequence[Record], x: str | None = None) -> dict[Measure, Figure]:
     """All that the points can show."""
     coded = [point for point in points if point.get("coded")]
     best = [one for one in best_goodput(points) if one["settings"]]
-    figures = {BER: ber_figure(points, x)}
+    figures = {BER: curves_figure(points, x)}
     if coded:
-        figures |= {measure: ber_figure(coded, x, measure) for measure in (BLER, GOODPUT)}
+        figures |= {measure: curves_figure(coded, x, measure) for measure in (BLER, GOODPUT)}
     if best:
         along = x if x in (FRONTHAUL, *best[0]["settings"]) else None
-        figures[BEST_GOODPUT] = ber_figure(best, along, BEST_GOODPUT)
+        figures[BEST_GOODPUT] = curves_figure(best, along, BEST_GOODPUT)
     return figures
 
 
-def ber_figure(points: Sequence[Result], x: str | None = None, measure: Measure = BER) -> Figure:
-    """BER against the swept key `x` or FRONTHAUL, with a curve for each value of the other keys."""
+def curves_figure(points: Sequence[Record], x: str | None = None, measure: Measure = BER) -> Figure:
+    """`measure` against the swept key `x` or FRONTHAUL: a curve for each value of the others."""
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=COLUMN_INCHES)
         axes = figure.add_subplot()
-        handles = draw_ber(axes, points, x, measure)
+        handles = draw_curves(axes, points, x, measure)
         if len(handles) > 1:
             columns = 2 if max(len(str(handle.get_label())) for handle in handles) < 26 else 1
             axes.legend(
@@ -105,8 +105,8 @@ def save_figure(figure: Figure, stem: Path) -> None:
         figure.savefig(f"{stem}.png")
 
 
-def draw_ber(
-    axes: Axes, points: Sequence[Result], x: str | None = None, measure: Measure = BER
+def draw_curves(
+    axes: Axes, points: Sequence[Record], x: str | None = None, measure: Measure = BER
 ) -> list[Line2D]:
     """Draws the curves and their intervals, and returns what a legend should show."""
     measured = [point for point in points if not point.get("error")]
@@ -119,7 +119,7 @@ def draw_ber(
     for point in measured:
         curves[tuple(values[k].index(point["settings"][k]) for k in curve_keys)].append(point)
 
-    def position(point: Result) -> float:
+    def position(point: Record) -> float:
         if x == FRONTHAUL:
             return float((point["fronthaul_bits_per_second"] or np.nan) / 1e6)
         value = point["settings"][along]
@@ -155,7 +155,7 @@ def draw_ber(
 def _draw_curve(
     axes: Axes,
     positions: list[float],
-    curve: Sequence[Result],
+    curve: Sequence[Record],
     measure: Measure,
     look: dict[str, Any],
 ) -> Line2D:
@@ -175,7 +175,7 @@ def _draw_curve(
     return line
 
 
-def _notes(points: Sequence[Result], measure: Measure, unnamed_curves: int) -> list[Line2D]:
+def _notes(points: Sequence[Record], measure: Measure, unnamed_curves: int) -> list[Line2D]:
     bounded = measure.is_error_rate and any(measure.read(point)[0] == 0 for point in points)
     notes = (
         (bounded, "v", "no errors: upper bound"),
@@ -215,7 +215,7 @@ def _natural_axis(values: dict[str, list[Any]], x: str | None) -> str:
     return max(keys, key=lambda k: (len(values[k]) > 1, _are_numbers(values[k]), len(values[k])))
 
 
-def _distinct(points: Sequence[Result], key: str) -> list[Any]:
+def _distinct(points: Sequence[Record], key: str) -> list[Any]:
     return list({repr(point["settings"][key]): point["settings"][key] for point in points}.values())
 
 

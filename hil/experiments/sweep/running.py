@@ -14,7 +14,7 @@ from hil.experiments.sweep.workers import SERIAL, Workers
 from hil.outputs.files import write_whole
 
 
-def run_sweep(
+def run_plan(
     plan: Plan,
     directory: SweepDirectory,
     workers: Workers = SERIAL,

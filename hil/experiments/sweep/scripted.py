@@ -92,7 +92,7 @@ def run_sweep(
         if out is None:
             counts = dict(measure(plan, pool, on_progress=on_progress))
             return Sweep(level, running.point_results(plan, counts))
-        result = running.run_sweep(plan, SweepDirectory(plan, Path(out)), pool, on_progress)
+        result = running.run_plan(plan, SweepDirectory(plan, Path(out)), pool, on_progress)
     illustrate(plan, result, Path(out), x_axis)
     return Sweep(level, result["points"])
 

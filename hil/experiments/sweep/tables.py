@@ -12,7 +12,7 @@ from rich.table import Column, Table
 from hil.experiments.sweep.goodput import best_goodput
 from hil.lab.readers import as_fraction
 
-Result = Mapping[str, Any]  # one of the `points` of a sweep's JSON
+Record = Mapping[str, Any]  # one of the `points` of a sweep's JSON, or a row of paper.json
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -39,7 +39,7 @@ def plain_table(headings: Sequence[str], title: str | None = None) -> Table:
     return Table(*columns, title=title, title_justify="left", box=box.SIMPLE_HEAD, **look)
 
 
-def points_table(points: Sequence[Result]) -> Table:
+def points_table(points: Sequence[Record]) -> Table:
     with_frames = "frames_sent" in points[0]
     keys = map(_heading, points[0]["settings"])
     last = ("lost", "with lost") if with_frames else ("bus Mb/s",)
@@ -59,7 +59,7 @@ def points_table(points: Sequence[Result]) -> Table:
     return table
 
 
-def coded_tables(points: Sequence[Result]) -> list[Table]:
+def coded_tables(points: Sequence[Record]) -> list[Table]:
     """The points that have a code, and the best goodput among them."""
     coded = [(point["settings"], point["coded"]) for point in points if point.get("coded")]
     best = [(one["settings"] | one["chosen"], one["coded"]) for one in best_goodput(points)]
@@ -78,7 +78,7 @@ def coded_tables(points: Sequence[Result]) -> list[Table]:
     return tables
 
 
-def points_csv(points: Sequence[Result]) -> str:
+def points_csv(points: Sequence[Record]) -> str:
     """A column for each swept key, then the other keys of the JSON. Null is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text)

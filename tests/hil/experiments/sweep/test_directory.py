@@ -7,7 +7,7 @@ import pytest
 
 from hil import InputError
 from hil.experiments.sweep.directory import SweepDirectory
-from hil.experiments.sweep.running import run_sweep
+from hil.experiments.sweep.running import run_plan
 from tests.hil.experiments.sweep.sweeping import RAYLEIGH, planned
 
 OVER = "air.snr_db=0,5,10"
@@ -16,7 +16,7 @@ OUT = Path("out")
 
 def sweep_into(path, over=OVER, **options):
     plan = planned(over, **{"bits": 10_000} | options)
-    return run_sweep(plan, SweepDirectory(plan, path))
+    return run_plan(plan, SweepDirectory(plan, path))
 
 
 def contents(path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from hil.experiments.sweep.figure import ber_figure, save_figure
+from hil.experiments.sweep.figure import curves_figure, save_figure
 from hil.experiments.sweep.tables import points_csv, points_table
 
 
@@ -23,7 +23,7 @@ def lines_of(figure):
 
 def test_no_errors_show_as_an_upper_bound():
     points = [point({"air.snr_db": 0}, 100), point({"air.snr_db": 9}, 0)]
-    assert ("v", [[9, 0.0037]]) in lines_of(ber_figure(points))
+    assert ("v", [[9, 0.0037]]) in lines_of(curves_figure(points))
     console = Console(file=io.StringIO(), width=100)
     console.print(points_table(points))
     assert "< 3.7e-03" in console.file.getvalue()
@@ -32,7 +32,7 @@ def test_no_errors_show_as_an_upper_bound():
 def test_lost_frames_show_even_where_none_was_decoded():
     nothing = {"bits": 0, "ber": None, "ber_low": None, "ber_high": None}
     points = [point({"seed": 1}, 0, frames_sent=4, frames_lost=4, ber_with_lost=0.5, **nothing)]
-    assert ("X", [[1, 0.5]]) in lines_of(ber_figure(points))
+    assert ("X", [[1, 0.5]]) in lines_of(curves_figure(points))
 
 
 def test_each_other_value_is_a_curve_against_snr_or_the_bus():
@@ -42,7 +42,7 @@ def test_each_other_value_is_a_curve_against_snr_or_the_bus():
         for bits, rate in ((None, 9e6), (4, 2e6))
     ]
     for x, curves, positions in ((None, 2, [0, 5, 10]), ("fronthaul", 3, [2, 9])):
-        axes = ber_figure(points, x).axes[0]
+        axes = curves_figure(points, x).axes[0]
         assert len(axes.get_legend().get_texts()) == curves
         np.testing.assert_array_equal(axes.lines[0].get_xdata(), positions)
 
@@ -51,7 +51,7 @@ def test_each_other_value_is_a_curve_against_snr_or_the_bus():
 def test_a_file_name_stays_text(x):
     names = [r"=cmd$\nonsense{$.npz", "_hidden.npz"]
     points = [point({"air.channel": name, "seed": n}, 9) for name in names for n in (-1, 2)]
-    save_figure(ber_figure(points, x), Path("ber"))
+    save_figure(curves_figure(points, x), Path("ber"))
     assert Path("ber.pdf").read_bytes().startswith(b"%PDF")
     assert Path("ber.png").read_bytes().startswith(b"\x89PNG")
     first = next(csv.DictReader(io.StringIO(points_csv(points))))

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import hil
 from hil.cli import app
-from hil.experiments.sweep.figure import ber_figure
+from hil.experiments.sweep.figure import curves_figure
 from hil.experiments.sweep.report import write_sweep_report
 from tests.hil.outputs.report.pages import Page
 
@@ -25,7 +25,7 @@ def test_a_sweep_shows_its_figure_its_points_and_what_went_wrong(tmp_path):
         for name, change in changes.items()
     ]
     path, sweep = tmp_path / "report.html", {"level": "waveform", "points": points}
-    write_sweep_report(path, hil.load_lab("desk"), sweep, {"BER": ber_figure(points)})
+    write_sweep_report(path, hil.load_lab("desk"), sweep, {"BER": curves_figure(points)})
 
     page = Page(path.read_text(encoding="utf-8"))
     assert page.is_self_contained()
