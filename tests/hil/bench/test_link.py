@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from hil.bench import link
@@ -18,7 +20,7 @@ def test_each_figure_is_the_air_time_of_the_timed_work_over_its_time(monkeypatch
         return [1.0 + index for index in range(len(works))]
 
     monkeypatch.setattr(link, "best_seconds", take_a_second_each)
-    transmitter, receiver, coded, corrected, median, p99, worst, time, memory = link.link_rows()
+    transmitter, receiver, coded, corrected, *_, time, memory = link.link_rows()
     frames, score, coded_score, _, _, long_run, short_run = outcomes
     assert transmitter.value == pytest.approx(sum(len(words[0]) for words in frames) / 1.92e6)
     frame_s = transmitter.value / 2
@@ -27,9 +29,16 @@ def test_each_figure_is_the_air_time_of_the_timed_work_over_its_time(monkeypatch
     for row in (receiver, coded):  # the beacons and the first sounding are heard too
         assert 4 * frame_s < row.value < 40 * frame_s
     assert corrected.value == 0.5
-    assert median.value <= p99.value <= worst.value
     assert (long_run.bits, time.value) == (10 * short_run.bits, 0.5)
     assert memory.value < 1.5
+
+
+def test_latencies_are_percentiles_of_the_frames_times(monkeypatch):
+    clock = iter([0, 0.002, 1, 1.102, 2, 2.001])
+    monkeypatch.setattr(link, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    lab = link.load_lab("desk")
+    rows = link._latency_rows(lab, link._Transmitter(lab))
+    assert [row.value for row in rows] == pytest.approx([2, 100, 102])
 
 
 def test_a_transmitter_that_sends_other_bits_gets_no_figure(monkeypatch):
