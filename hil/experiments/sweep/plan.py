@@ -9,7 +9,6 @@ from itertools import product
 from typing import Any, Literal
 
 from hil.errors import InputError
-from hil.experiments.sweep.precoding import reads_design_snr
 from hil.experiments.sweep.ranges import MAX_POINTS, parse_axis
 from hil.lab import GeometryError, Lab
 from hil.lab.channels import channel_draws, fading_channel
@@ -171,6 +170,8 @@ def _spelled_alike(points: Sequence[Point]) -> tuple[Point, ...]:
 
 
 def _why_idle(key: str, plan: Plan) -> str | None:
+    from hil.experiments.sweep.precoding import reads_design_snr  # loads the precoders
+
     coded = key in CODED_KEYS and any(lab.link.code_rate for lab in plan.labs)
     shared = key == "air.taps" and any(lab.link.subcarriers_per_precoder > 1 for lab in plan.labs)
     is_read = key.startswith(SYMBOL_LEVEL_KEYS) and not key.endswith(HARDWARE_KEYS)
