@@ -7,7 +7,7 @@ from hil.bench import link
 
 @pytest.fixture(autouse=True)
 def _short(monkeypatch):
-    lengths = {"FRAMES": 2, "RECEIVED_FRAMES": 4, "SHORT_RUN_FRAMES": 1, "TIMED_FRAMES": 3}
+    lengths = {"FRAMES": 2, "RECEIVED_FRAMES": 4, "SHORT_RUN_FRAMES": 4, "TIMED_FRAMES": 3}
     for name, value in lengths.items():
         monkeypatch.setattr(link, name, value)
 
