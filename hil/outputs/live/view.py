@@ -4,13 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.metrics.spectrum import BINS
-from hil.outputs.live.monitor import HISTORY_S, STEP_S, Monitor, Recent
+from hil.outputs.live.monitor import HISTORY_S, STEP_S, TILE_S, BlockTotals, Monitor, Recent
 from hil.outputs.live.radios import STALE_S, radios_table
-from hil.outputs.report.chart import COLOURS, legend, spread
-from hil.outputs.report.curves import ber_axis
+from hil.outputs.report.chart import COLOURS, Values, few_enough, legend
+from hil.outputs.report.curves import ber_axis, ber_exponents
 from hil.outputs.report.markup import Markup, element, joined
 from hil.outputs.report.page import alerts, tile
 from hil.outputs.report.run import source
@@ -18,10 +17,7 @@ from hil.outputs.report.streams import constellations, leakage_map
 from hil.results.tables import short_names
 from radios.protocol import FULL_SCALE
 
-Values = NDArray[np.float64]
-
 MOST_CONSTELLATIONS = 6
-TILE_S = 2  # over which the tiles average
 SPECTRUM_BINS = BINS // 2
 SPECTRUM_STRETCHES = 24
 NOTHING = element("p", "No frame has been decoded lately.", class_="caption")
@@ -39,7 +35,7 @@ def view(monitor: Monitor) -> dict[str, Any]:
         labels, grouped = [f"user {user}" for user in range(layout.users)], sums.sum(axis=0)
     frames = np.where(grouped[..., 0], grouped[..., 0], np.nan)
     axis = ber_axis(1 / (layout.stream_bits * layout.streams_per_user * 10))
-    exponents = np.log10(np.maximum(grouped[..., 2] / frames, 10 ** min(axis.ticks)))
+    exponents = ber_exponents(grouped[..., 2] / frames, axis)
     # One error in many frames must not sink onto the line that stands for none.
     exponents[(grouped[..., 2] > 0) & (exponents < min(axis.ticks) + 1)] = min(axis.ticks) + 1
     emulated = any(radio["emulated"] for radio in recent.radios)
@@ -75,8 +71,7 @@ def _history(recent: Recent, schemes: Sequence[str], users: int) -> tuple[Values
 
 def _chart(x: Values, curves: Values, names: Sequence[str]) -> dict[str, Any]:
     """Users' text goes into the legend, which is escaped here, and never to the chart library."""
-    if len(names) > len(COLOURS):
-        curves, names = spread(curves), [f"highest of {len(names)}", "median", "lowest"]
+    curves, names = few_enough(curves, names)
     return {
         "x": x.round(4).tolist(),
         "curves": np.where(np.isfinite(curves), curves.round(2), np.array(None)).tolist(),
@@ -96,6 +91,8 @@ def _tiles(
             yield tile(f"SINR of {name}", f"{sinr_db / frames:.1f} dB", f"{errors} in {TILE_S} s")
         else:
             yield tile(f"SINR of {name}", "none", f"no frame decoded in {TILE_S} s", bad=True)
+    if len(recent.block_totals) > 1:
+        yield _bler_tile(recent.block_totals, "BLER of all schemes" if len(on_air) > 1 else "BLER")
     sent = recent.frames_sent * sums.shape[1]
     yield tile("Frames decoded", f"{recent.frames_decoded:,}", f"of {sent:,} to all users")
     if (duty := recent.timing.get("duty")) is not None:
@@ -103,6 +100,16 @@ def _tiles(
         yield tile("Duty", f"{duty:.0%}", skipped)
     if (age_s := recent.timing.get("csi_age_s")) is not None:
         yield tile("CSI age", f"{age_s * 1e3:.0f} ms", "from a sounding to its use")
+
+
+def _bler_tile(totals: Sequence[BlockTotals], label: str) -> Markup:
+    first, last = totals[0], totals[-1]
+    blocks, span = last.blocks - first.blocks, f"in {last.at_s - first.at_s:.0f} s"
+    if blocks <= 0:
+        return tile(label, "none", f"no block was due {span}", bad=True)
+    failed = max(0, last.failed - first.failed)  # a frame that counted as lost may come late
+    value = f"{failed / blocks:.1e}" if failed else "0"
+    return tile(label, value, f"{failed:,} of {blocks:,} blocks failed {span}")
 
 
 def _fresh(recent: Recent, scheme: str) -> list[int]:
