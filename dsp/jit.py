@@ -3,9 +3,11 @@
 import contextlib
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import caching
 from numba.core.runtime import rtsys
 
@@ -15,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning.
 FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+CACHE_FORMAT = 2  # of what `_Packer` stores
 
 
 def kernel(function: Function, *, built_on: bytes = b"", fast_math: bool = True) -> Function:
@@ -35,6 +38,30 @@ def kernel(function: Function, *, built_on: bytes = b"", fast_math: bool = True)
     return cast(Function, compiled)
 
 
+class _Packer(caching.CompileResultCacheImpl):
+    """Numba would parse each kernel's LLVM code for its symbols, which doubles the time to load it.
+
+    So their names are stored too, and the code is left unread until a new kernel calls this one.
+    """
+
+    def reduce(self, result: Any) -> Any:
+        module = result.library._get_module_for_linking()
+        symbols = (*module.functions, *module.global_variables)
+        return {one.name for one in symbols if not one.is_declaration}, super().reduce(result)
+
+    def rebuild(self, context: Any, packed: Any) -> Any:
+        symbols, ((name, kind, (machine_code, bitcode)), *rest) = packed
+        context.codegen()._engine._defined_symbols |= symbols
+        result = super().rebuild(context, ((name, kind, (machine_code, _no_bitcode())), *rest))
+        result.library._get_module_for_linking = cache(lambda: llvm.parse_bitcode(bitcode))
+        return result
+
+
+@cache
+def _no_bitcode() -> bytes:
+    return cast(bytes, llvm.parse_assembly("").as_bitcode())
+
+
 class _KernelCache(caching.FunctionCache):
     """Numba's disk cache, with one index for each signature and CPU.
 
@@ -42,9 +69,11 @@ class _KernelCache(caching.FunctionCache):
     the same number, and one would then load the code meant for another type or CPU.
     """
 
+    _impl_class = _Packer
+
     def __init__(self, function: Callable[..., Any], built_on: Any) -> None:
         super().__init__(function)
-        self._stamp = (self._impl.locator.get_source_stamp(), built_on)
+        self._stamp = (self._impl.locator.get_source_stamp(), built_on, CACHE_FORMAT)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._open_index(signature, context.codegen())

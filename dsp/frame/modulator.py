@@ -76,7 +76,7 @@ def _quantize(
 def _unpack(pairs: NDArray[np.int32], signal: NDArray[np.complex64]) -> None:
     unit, row = np.float32(1 / FULL_SCALE), np.empty(signal.shape[1], np.int32)
     for antenna in range(len(signal)):
-        take_row(pairs, antenna, row)
+        take_row(pairs, len(signal), antenna, row)
         for n in range(len(row)):
             i, q = np.float32(np.int16(row[n])), np.float32(np.int16(row[n] >> 16))
             signal[antenna, n] = complex(i * unit, q * unit)

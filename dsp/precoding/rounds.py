@@ -140,4 +140,6 @@ def _split_by_bcu(
     array: Array, axis: int, bcus: tuple[int, ...], sizes: tuple[int, ...]
 ) -> list[Array]:
     """`axis` runs over the antennas of `bcus`, and `sizes` has those of every BCU."""
-    return np.split(array, np.cumsum([sizes[bcu] for bcu in bcus[:-1]], dtype=int), axis=axis)
+    if len(bcus) == 1:
+        return [array]
+    return np.split(array, np.cumsum([sizes[bcu] for bcu in bcus[:-1]]), axis=axis)

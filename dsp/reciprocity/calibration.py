@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.frame.layout import FrameLayout
-from dsp.sampling.fourier import ifft
 
 OVERSAMPLING = 16  # of the search for a delay, which a parabola then refines
 FILTER_DEGREE = 2  # of the polynomial in frequency that takes up unequal analog filters
@@ -74,7 +73,7 @@ def _best_delays(
     size = OVERSAMPLING * layout.fft_size
     spectrum = np.zeros((len(responses), size), np.complex128)
     spectrum[:, layout.data_subcarriers] = responses
-    profile = np.abs(ifft(spectrum))
+    profile = np.abs(np.fft.ifft(spectrum))
     peak = profile.argmax(axis=1)
     before, at, after = (profile[np.arange(len(peak)), (peak + step) % size] for step in (-1, 0, 1))
     refinement = (after - before) / (2 * (2 * at - before - after) + np.finfo(float).tiny)

@@ -71,10 +71,8 @@ class Resampler:
         if step == 1 and self._fraction == 0 and waiting <= LOOKAHEAD <= count:
             out[:, first : first + waiting] = self._held[:, REACH : self._end]
             fill(out, first + waiting)  # between equal clocks, inputs are outputs
-            self._held, self._end = (
-                out[:, stop - REACH : stop + LOOKAHEAD].copy(),
-                REACH + LOOKAHEAD,
-            )
+            self._held = out[:, stop - REACH : stop + LOOKAHEAD].copy()
+            self._end = REACH + LOOKAHEAD
         else:
             fill(*self._extend(self.missing(count, step)))
             self.read(count, step, out[:, first:stop])

@@ -19,8 +19,8 @@ def as_pairs(words: Words) -> NDArray[np.int32]:
 
 
 @kernel
-def take_row(pairs: NDArray[np.int32], antenna: int, row: NDArray[np.int32]) -> None:
-    own, antennas = pairs[antenna:], len(pairs) // len(row)
+def take_row(pairs: NDArray[np.int32], antennas: int, antenna: int, row: NDArray[np.int32]) -> None:
+    own = pairs[antenna:]
     if antennas == 2:
         for n in range(len(row)):
             row[n] = own[2 * n]

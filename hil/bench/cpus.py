@@ -17,9 +17,9 @@ from itertools import repeat
 from numba.core.codegen import get_host_cpu_features
 from threadpoolctl import threadpool_limits
 
-from hil.bench.heap import heap_with_room
 from hil.bench.precoding import PAPER, compile_design, design_row
 from hil.bench.rows import Row
+from hil.heap import heap_with_room
 
 
 def older_cpu_rows() -> Iterator[Row]:

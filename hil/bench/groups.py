@@ -22,8 +22,8 @@ from hil.bench import (
     sweep,
     wall_clock,
 )
-from hil.bench.heap import IS_GLIBC, heap_with_room
 from hil.bench.rows import Row
+from hil.heap import IS_GLIBC, heap_with_room
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,15 @@ from hil.cli.output import note
 PLAIN_SCHEME = "fdwf"  # in plain NumPy, like a user's own
 
 
+def prepare_for_frames() -> None:
+    """For a command that works frame by frame. It must come before NumPy's import."""
+    from hil.heap import settle_heap
+
+    settle_heap()
+    if "numpy" not in sys.modules:  # BLAS threads would get no work, but spin when they start
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 @contextmanager
 def importing() -> Iterator[None]:
     """Keep the garbage collector off the many lasting objects that imports make, now and later."""

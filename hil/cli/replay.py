@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli.compiling import announcing_compilation, importing
+from hil.cli.compiling import announcing_compilation, importing, prepare_for_frames
 from hil.cli.options import JsonOption, OutOption
 from hil.cli.output import progress_bar
 from hil.cli.run import showing_partial_result
@@ -56,6 +56,7 @@ def replay(
     as_json: JsonOption = False,
 ) -> None:
     """Count the errors in a recording, ours or another program's."""
+    prepare_for_frames()
     with importing():
         from hil.experiments import replay as replaying
 

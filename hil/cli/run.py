@@ -11,7 +11,12 @@ import typer
 
 from hil.cli import options as o
 from hil.cli.air_settings import warn_if_air_is_set_in_vain
-from hil.cli.compiling import announcing_compilation, compiling_side_by_side, importing
+from hil.cli.compiling import (
+    announcing_compilation,
+    compiling_side_by_side,
+    importing,
+    prepare_for_frames,
+)
 from hil.cli.output import note, progress_bar
 from hil.cli.ranks import follow_quietly, leading
 from hil.cli.verdict import MaxBerOption, judge, show
@@ -67,6 +72,7 @@ def transmit(
     schemes: str | None = None,
 ) -> None:
     """Run the lab, or compare `schemes` in it. The `keys` that are given win over `settings`."""
+    prepare_for_frames()
     if is_follower():
         return follow_quietly()
 

@@ -170,7 +170,7 @@ def _upconvert(
 ) -> None:
     row = np.empty(len(carrier), np.int32)
     for antenna in range(len(signal)):
-        take_row(pairs, antenna, row)
+        take_row(pairs, len(signal), antenna, row)
         mirror, offset = faults[1, antenna], faults[2, antenna]
         size = 10.0 ** ((gain_db[antenna] - unit_db) / 20) / FULL_SCALE
         gain = np.complex64(faults[0, antenna] * size)

@@ -83,9 +83,8 @@ def _fill(
         stop, ahead = min(batch, used + count - made), made - used
         while True:
             draw = draws[used]
-            values[used + ahead] = x = (
-                np.float32(np.int32(draw >> 9)) * _SIGNED_WIDTHS[draw & 0x1FF]
-            )
+            x = np.float32(np.int32(draw >> 9)) * _SIGNED_WIDTHS[draw & 0x1FF]
+            values[used + ahead] = x
             used += one
             if draw >= _FIRST_OUTER_DRAWS[draw & 0x1FF] or used == stop:
                 break

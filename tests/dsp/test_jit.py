@@ -60,6 +60,20 @@ def test_a_kernel_is_compiled_again_when_a_shared_constant_changes(tmp_path):
     assert subprocess.check_output(command, cwd=tmp_path) == b"8192\n"
 
 
+def test_a_new_kernel_can_call_one_that_was_loaded(tmp_path):
+    copy_package(tmp_path)
+    (tmp_path / "calls.py").write_text(
+        "import sys, numpy as np\nfrom dsp.jit import kernel\n"
+        "@kernel\ndef ramp(n): return np.arange(n)\n"
+        "@kernel\ndef last(n): return ramp(n)[-1]\n"
+        "print(ramp(3)[-1], sys.argv[1:] and last(5), len(ramp.stats.cache_hits))"
+    )
+    command = [sys.executable, "-B", "-m", "calls"]
+    assert subprocess.check_output(command, cwd=tmp_path) == b"2 [] 0\n"
+    for _ in range(2):  # `last` is compiled, and then loaded
+        assert subprocess.check_output([*command, "both"], cwd=tmp_path) == b"2 4 1\n"
+
+
 def test_an_install_with_nowhere_to_cache_still_runs(tmp_path):
     copy_package(tmp_path)
     # A file where each cache folder would go stops even root, whom permissions do not.

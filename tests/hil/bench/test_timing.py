@@ -3,7 +3,8 @@ import resource
 import numpy as np
 import pytest
 
-from hil.bench import groups, heap, timing
+from hil import heap
+from hil.bench import groups, timing
 from hil.bench.rows import Row
 
 

@@ -16,7 +16,8 @@ def test_steps_of_any_length_make_one_convolution(shape, steps):
     taps, signal = gaussian(rng, *shape), gaussian(rng, shape[2], sum(steps))
     propagation, pieces = Propagation(lambda time_s: taps.astype(np.complex64), 1000), []
     for piece in np.split(signal, np.cumsum(steps)[:-1], axis=1):
-        propagation.inputs(piece.shape[1])[:] = piece
+        propagation.inputs[:, propagation.overlap :] = np.nan  # as a radio may leave them
+        propagation.inputs[:, propagation.overlap :][:, : piece.shape[1]] = piece
         pieces.append(propagation.apply(piece.shape[1], 0.0))
     expected = [
         sum(map(np.convolve, signal, paths))[: sum(steps)] for paths in taps.transpose(1, 2, 0)
