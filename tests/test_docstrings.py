@@ -10,7 +10,10 @@ import pytest
 from tests.radios.emulator.rig import require_libiio
 
 ROOT = Path(__file__).parents[1]
-PUBLIC = ("hil", "dsp", "dsp.precoding", "captures", "radios")
+PUBLIC = (
+    *("hil", "hil.lab", "hil.lab.channels", "captures", "radios", "radios.emulator"),
+    *("dsp", "dsp.precoding", "dsp.channels", "dsp.channels.umi"),
+)
 WITH_EXAMPLES = sorted(
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for package in ("hil", "dsp", "radios", "captures")

@@ -57,7 +57,9 @@ def delay_model(subcarriers: tuple[int, ...], fft_size: int, cyclic_prefix: int)
     return DelayModel(paths, overlaps, directions * strengths, basis, rank)
 
 
-def estimate_channel(block: PilotBlock, cells: NDArray[np.complex64], counter: int) -> Sounding:
+def estimate_channel(
+    block: PilotBlock, cells: NDArray[np.complexfloating], counter: int
+) -> Sounding:
     """Estimate from `cells` (antennas, symbols, subcarriers), the block as it was received.
 
     Each port's pilots are fitted by a Wiener filter, whose delay profile and noise power are

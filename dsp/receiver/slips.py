@@ -145,7 +145,8 @@ class _SoundingGroup:
         self, old: Sounding, new: Sounding, slots: int, intact: bool, disturbed: bool
     ) -> ArrayCheck:
         port_error = max(old.error_power, new.error_power) * old.channel[:, 0].size
-        errors, products, energies = port_error * self._sizes, self._products, self._energies
+        errors = np.multiply(port_error, self._sizes, dtype=np.float64)
+        products, energies = self._products, self._energies
         _correlate(old.channel, new.channel, self._sizes, products, energies)
         judged = energies[0] > JUDGED_ABOVE * errors
         noise_rose = bool(new.noise_power > DISTURBED_NOISE * old.noise_power)
@@ -329,7 +330,7 @@ def _motion(
             match = np.complex64(0)
             for f in range(len(advance)):
                 match += products[radio, f] * advance[f]
-            matches[radio], common = match, common + match
+            matches[radio], common = match, common + complex(match)
             energy += energies[0, radio]
             change += changes[radio, 1] * means[radio]
             noise += 2 * errors[radio]

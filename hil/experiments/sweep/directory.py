@@ -17,6 +17,7 @@ from hil.lab.stations import RadioEntry
 from hil.outputs.files import write_whole
 
 FORMAT_VERSION = 1
+METHOD = 2  # of measuring a point: raised when a wrong result is corrected
 MANIFEST = "sweep.json"
 FIRST_LAB = "first-point.toml"  # not lab.toml, which may be the lab that is being swept
 PARTIAL = ".partial"  # of a file that release 0.1 was writing when it was killed
@@ -57,7 +58,7 @@ class SweepDirectory:
         manifest = self.path / MANIFEST
         if manifest.exists():
             difference = self._difference_from(manifest)
-            if difference and any(self.path.glob("points/*.json")):
+            if difference and any(self.path.glob("points/[!.]*.json")):
                 raise InputError(
                     f"{self.path} holds a sweep with {difference}, and is kept. Repeat its "
                     "command to resume it, or name another directory with --out."
@@ -76,7 +77,8 @@ class SweepDirectory:
 
     def save(self, index: int, count: Count) -> None:
         stored = {"version": FORMAT_VERSION, "sweep": self._fingerprint, "index": index}
-        stored |= {"settings": self._plan.points[index].settings, "count": count.to_dict()}
+        stored |= {"method": METHOD, "settings": self._plan.points[index].settings}
+        stored |= {"count": count.to_dict()}
         write_whole(self._file_of(index), json.dumps(stored))
 
     @cached_property
@@ -87,14 +89,21 @@ class SweepDirectory:
         return self.path / "points" / f"{index}.json"
 
     def _load(self, index: int) -> Count | None:
-        """A point that is missing, damaged or of another sweep is measured again."""
+        """A point that is missing, damaged, doubtful or of another sweep is measured again."""
         try:
             stored = json.loads(self._file_of(index).read_bytes())
             count = Count.from_dict(stored["count"])
             ours = (stored["sweep"], stored["index"]) == (self._fingerprint, index)
-            return count if ours and count.progress(self._plan.limits) == 1 else None
+            finished = count.progress(self._plan.limits) == 1
+            return count if ours and finished and not self._is_doubtful(stored) else None
         except (FileNotFoundError, ValueError, LookupError, TypeError, RecursionError):
             return None
+
+    def _is_doubtful(self, stored: dict[str, Any]) -> bool:
+        """Versions that stored `coded` but no `method` could count a symbol-level BER too high."""
+        return (
+            self._plan.level == "symbol" and "coded" in stored["count"] and "method" not in stored
+        )
 
     def _difference_from(self, manifest: Path) -> str | None:
         try:

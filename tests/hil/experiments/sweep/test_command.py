@@ -28,18 +28,28 @@ def left_alone():
     return swept(*OVER)
 
 
+def test_a_fresh_process_counts_a_small_sweep_as_one_that_has_run_large_ones(left_alone):
+    small = ["sweep", "desk", "--set", "air.channel=rayleigh", "--set", "user.antennas=1"]
+    small += ["--over", "air.snr_db=10", "--max-bits", "10000", "--json"]
+    fresh = subprocess.run([*HIL, *small, "--workers", "1"], capture_output=True, check=True)
+    (point,) = json.loads(fresh.stdout)["points"]
+    (warm,) = json.loads(CliRunner().invoke(app, [*small, "--out", "warm"]).stdout)["points"]
+    assert point["bit_errors"] == warm["bit_errors"]
+    assert 0 < point["ber"] < 0.05
+
+
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_numbers(left_alone, stop, code):
     command = [*HIL, *ARGUMENTS, "--workers", "2"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as sweep:
         deadline = time.monotonic() + PATIENCE_S
-        while not list(Path("out/points").glob("*.json")) and time.monotonic() < deadline:
+        while not list(Path("out/points").glob("[!.]*.json")) and time.monotonic() < deadline:
             assert sweep.poll() is None
             time.sleep(0.005)
         sweep.send_signal(stop)
         _, said = sweep.communicate(timeout=PATIENCE_S)  # a living worker would hold the pipes
     assert (sweep.returncode, b"Traceback" in said) == (code, False)
-    assert 0 < len(list(Path("out/points").glob("*.json"))) < len(left_alone)
+    assert 0 < len(list(Path("out/points").glob("[!.]*.json"))) < len(left_alone)
 
     resumed = CliRunner().invoke(app, [*ARGUMENTS, "--workers", "1"])
     assert "Resuming" in resumed.stderr

@@ -42,6 +42,7 @@ def test_another_sweep_is_refused_and_nothing_is_touched(changes, message):
 
 def test_a_sweep_that_finished_no_point_gives_way_to_a_corrected_one():
     SweepDirectory(planned("seed=1"), OUT)
+    (OUT / "points/.part.77.0.json").write_text("{")  # killed while it wrote its first point
     assert len(sweep_into(OUT)["points"]) == 3
 
 
@@ -61,6 +62,17 @@ def test_a_finished_point_is_kept_and_a_damaged_or_foreign_one_is_measured_again
     Path("other/points/1.json").replace(OUT / "points/1.json")
     assert list(SweepDirectory(planned(OVER, bits=10_000), OUT).finished) == [2]
     assert sweep_into(OUT) == whole == json.loads((OUT / "result.json").read_text())
+
+
+@pytest.mark.parametrize(("level", "kept"), [("symbol", [0]), ("waveform", [0, 1])])
+def test_a_point_that_may_have_been_counted_wrongly_is_measured_again(level, kept):
+    over = "air.snr_db=10,20"
+    whole = sweep_into(OUT, over, level=level)
+    stored = json.loads((OUT / "points/1.json").read_text())
+    del stored["method"]
+    (OUT / "points/1.json").write_text(json.dumps(stored))
+    assert list(SweepDirectory(planned(over, bits=10_000, level=level), OUT).finished) == kept
+    assert sweep_into(OUT, over, level=level) == whole
 
 
 @pytest.mark.parametrize(
