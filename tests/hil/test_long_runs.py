@@ -10,6 +10,7 @@ import tracemalloc
 
 import hil
 from dsp.frame.layout import COUNTER_PERIOD
+from dsp.frame.sequences import KEPT_SEQUENCES, known_bytes
 from hil.experiments.run import run_job
 from hil.link.control.control import Control
 from hil.link.session import payload_job
@@ -32,6 +33,9 @@ def test_memory_stays_flat_over_ten_times_the_frames(tmp_path):
     small = {"bcu__antennas": 1, "user__count": 1, "user__antennas": 1, "air__snr_db": 30}
     tracemalloc.start()
     try:
+        # This cache would still be filling at the last frame, and look like a leak.
+        for number in range(KEPT_SEQUENCES):
+            known_bytes((1920,), "filler", number)
         hil.run(small_lab(**small, link__frames=10 * usual), out=tmp_path, progress=weigh)
     finally:
         tracemalloc.stop()

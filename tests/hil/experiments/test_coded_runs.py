@@ -46,12 +46,9 @@ def test_lost_frames_are_failed_blocks_in_a_run_and_in_a_sweep():
     assert [coded[key] for key in ("blocks", "block_errors", "blocks_lost")] == [15, 9, 9]
     assert coded["goodput_bits_per_s"] == pytest.approx(1.25 * 3 * (8320 - 24) / FRAME_S)
     with pytest.warns(UserWarning, match="run"):
-        sweep = hil.run_sweep(lab, {"air.snr_db": [-40, 0, 5]}, level="waveform", max_bits=1)
-    assert [point["coded"]["block_errors"] for point in sweep.points] == [
-        24,
-        12,
-        0,
-    ]  # one is weaker
+        sweep = hil.run_sweep(lab, {"air.snr_db": [-40, 0.3, 5]}, level="waveform", max_bits=1)
+    # At 0.3 dB every block of the weaker user fails, and none of the other's.
+    assert [point["coded"]["block_errors"] for point in sweep.points] == [24, 12, 0]
     assert [point["coded"]["ber"] is None for point in sweep.points] == [True, False, False]
 
 
