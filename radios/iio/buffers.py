@@ -65,7 +65,8 @@ class SampleBuffer:
         """Send one block, saturating where pyadi-iio's `tx` would wrap."""
         if idle := self._channels - self._antennas:
             words = np.pad(words, ((0, 0), (0, idle), (0, 0)))
-        aligned = np.clip(words, -FULL_SCALE, FULL_SCALE - 1).astype("<i2", order="C") << DAC_SHIFT
+        aligned = np.clip(words, -FULL_SCALE, FULL_SCALE - 1).astype("<i2", order="C", copy=False)
+        aligned <<= DAC_SHIFT
         self._buffer.write(aligned.reshape(-1).view(np.uint8))
         self._buffer.push()
 

@@ -43,7 +43,8 @@ class Flow:
         )
         self.lead_blocks = max(self._asked_samples // self.block_samples, LEAD_BLOCKS)
         self.slotted = False
-        self.changed = threading.Condition()
+        self.lock = threading.RLock()
+        self.changed = threading.Condition(self.lock)  # for the caller; each stream has its own
         self.failure: str | None = None
         self.senders: list[Sender] = []
         self.receivers: list[Receiver] = []
@@ -91,6 +92,8 @@ class Flow:
         with self.changed:
             self.failure = self.failure or message
             self.changed.notify_all()
+            for stream in (*self.senders, *self.receivers):
+                stream.wake()
 
     def wait_for(self, ready: Callable[[], bool], timeout_s: float | None = None) -> None:
         """For the caller, holding the lock: any radio's failure ends the wait."""
@@ -114,11 +117,17 @@ class Stream(ABC):
         self.spec = spec
         self.is_steady = False  # a slotted sender, once the radio's queue is full
         self._queue = WordQueue(spec.antennas)
+        self._due = threading.Condition(flow.lock)
         self._buffer_in_use = threading.Lock()
         self._thread = threading.Thread(target=self._run, name=spec.name, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
+
+    def wake(self) -> None:
+        """With the flow's lock held. A thread that is woken for nothing costs two switches."""
+        if self._has_work():
+            self._due.notify()
 
     def close(self, *, link_is_up: bool) -> None:
         """Destroy the buffer, without the flow's lock: an interrupted caller may hold that."""
@@ -178,11 +187,13 @@ class Stream(ABC):
     def _gaps_matter(self) -> bool:
         return True
 
+    def _has_work(self) -> bool:
+        return bool(self._flow.failure) or self._flow.slotted or self._is_due()
+
     def _wait_until_due(self) -> bool:
-        flow = self._flow
-        with flow.changed:
-            flow.changed.wait_for(lambda: flow.failure or flow.slotted or self._is_due())
-            return not flow.failure
+        with self._due:
+            self._due.wait_for(self._has_work)
+            return not self._flow.failure
 
 
 class Sender(Stream):
@@ -199,7 +210,8 @@ class Sender(Stream):
             flow.wait_for(lambda: not self._is_behind())
             self._queue.put(piece)
             self.written += length_of(piece)
-            flow.changed.notify_all()
+            for stream in (self, *flow.receivers):
+                stream.wake()
 
     @property
     def _gaps_matter(self) -> bool:
@@ -214,7 +226,7 @@ class Sender(Stream):
     def _move_block(self) -> None:
         flow = self._flow
         with flow.changed:
-            # Waking every thread for every block would cost too much. Slotted ones never wait.
+            # Waking the caller for every block of every radio would cost too much.
             if self._is_behind() or (flow.slotted and self is flow.senders[0]):
                 flow.changed.notify_all()
             block = (self.slots if flow.slotted else self._queue).take(flow.block_samples)
@@ -238,19 +250,20 @@ class Receiver(Stream):
         flow = self._flow
         with flow.changed:
             self._asked = self._position + samples
-            flow.changed.notify_all()
+            self.wake()
             flow.wait_for(lambda: len(self._queue) >= samples)
             self._position += samples
             stored = self._queue.stored
             words = self._queue.take(samples)
             self.gaps += stored - self._queue.stored < samples  # some had to be dropped
+            self.wake()
             return words
 
     def skip(self, samples: int) -> None:
         with self._flow.changed:
             self._asked = self._position = self._position + samples
             self._queue.drop(samples)
-            self._flow.changed.notify_all()
+            self.wake()
 
     def _is_due(self) -> bool:
         """Fetch ahead of the caller, but not up to what it has yet to transmit.
@@ -269,7 +282,7 @@ class Receiver(Stream):
     def _move_block(self) -> None:
         block = self._use_buffer(SampleBuffer.pull)
         with self._flow.changed:
-            if self._fetched < self._asked:
+            if self._fetched < self._asked <= self._fetched + self._flow.block_samples:
                 self._flow.changed.notify_all()
             block = block[max(0, -self.unread) :]
             # The oldest samples are kept: they hold the last frames of a caller that has stopped.
