@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from dsp.sampling.buffer import StreamBuffer
 from dsp.sampling.mixer import mix, oscillator
-from dsp.sampling.resampler import REACH, Resampler, interpolate
+from dsp.sampling.resampler import LOOKAHEAD, REACH, Resampler, interpolate
+from dsp.sampling.words import as_pairs, interleave, take_row
 
 quick = settings(max_examples=40, deadline=None, derandomize=True)
 
@@ -69,3 +70,37 @@ def test_the_buffer_holds_what_was_not_discarded(steps):
         indices = np.arange(25) + buffer.start + offset
         expected = (indices + 1) * ((indices >= buffer.start) & (indices < buffer.end))
         np.testing.assert_array_equal(buffer.window(indices[0], indices[-1] + 1)[0], expected)
+
+
+@given(st.lists(st.tuples(st.integers(1, 400), st.sampled_from([0, 0, 40e-6, -25e-6])), max_size=6))
+@quick
+def test_a_pulled_stream_is_the_tone_at_its_positions_whatever_the_pieces(pieces):
+    resampler, taken, position = Resampler(1), 0, 0.0
+    for count, offset in pieces:
+        needed = resampler.missing(count, 1 + offset)
+        inputs = tone(0.11, taken + np.arange(needed))
+
+        def fill(into, first, inputs=inputs):
+            into[:, first : first + inputs.shape[1]] = inputs
+
+        out = np.full((1, 3 + count + LOOKAHEAD), 7, np.complex64)
+        resampler.pull(fill, count, 1 + offset, out, 3)
+        positions = position + (1 + offset) * np.arange(count)
+        settled = positions >= REACH  # before that, the filter sees the silence before the tone
+        found = out[0, 3 : 3 + count]
+        np.testing.assert_allclose(found[settled], tone(0.11, positions)[0, settled], atol=5e-3)
+        assert (out[:, :3] == 7).all()
+        taken, position = taken + needed, position + count * (1 + offset)
+
+
+@given(st.integers(0, 100), st.integers(1, 5), st.integers(1, 2))
+@quick
+def test_words_become_rows_and_words_again(samples, antennas, stride):
+    drawn = np.random.default_rng(samples).integers(-2048, 2048, (stride * samples, antennas, 2))
+    words = drawn.astype(np.int16)[::stride]
+    rows, pairs = np.empty((antennas, samples), np.int32), np.empty(samples * antennas, np.int32)
+    for antenna, row in enumerate(rows):
+        take_row(as_pairs(words), antennas, antenna, row)
+        np.testing.assert_array_equal(row.view(np.int16).reshape(-1, 2), words[:, antenna])
+    interleave(rows, pairs)
+    np.testing.assert_array_equal(pairs.view(np.int16), words.ravel())
