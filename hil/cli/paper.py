@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hil.cli.compiling import importing
 from hil.cli.options import JsonOption
 from hil.cli.output import console, note, print_json
 from hil.cli.sweep import WorkersOption, run_with_progress
@@ -33,17 +34,18 @@ def paper(
         if pool is None:  # an MPI rank that has done its share
             return
 
-        from hil.experiments.paper.curves import comparison, paper_plan
-        from hil.experiments.paper.figures import FIGURES, paper_figure
-        from hil.experiments.paper.fronthaul import fronthaul_tables
-        from hil.experiments.paper.related import related_plan, related_rows
-        from hil.experiments.paper.related_figures import CAPTIONS, related_figures
-        from hil.experiments.paper.tables import paper_summary
-        from hil.experiments.sweep.directory import SweepDirectory
-        from hil.experiments.sweep.figure import save_figure
-        from hil.experiments.sweep.report import write_sweep_report
+        with importing():
+            from hil.experiments.paper.curves import comparison, paper_plan
+            from hil.experiments.paper.figures import FIGURES, paper_figure
+            from hil.experiments.paper.fronthaul import fronthaul_tables
+            from hil.experiments.paper.related import related_plan, related_rows
+            from hil.experiments.paper.related_figures import CAPTIONS, related_figures
+            from hil.experiments.paper.tables import paper_summary
+            from hil.experiments.sweep.directory import SweepDirectory
+            from hil.experiments.sweep.figure import save_figure
+            from hil.experiments.sweep.report import write_sweep_report
 
-        plan = paper_plan(drops, seed)
+            plan = paper_plan(drops, seed)
         directory = SweepDirectory(plan, out)
         tables = fronthaul_tables()
         sweep = run_with_progress(plan, directory, pool)

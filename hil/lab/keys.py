@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 from hil.errors import InputError
@@ -32,6 +33,7 @@ _STATION_KEY = re.compile(r"\w+(\.count|(\[\d+\])?\.(antennas|radios)|\[\d+\]\.r
 LONGEST_SHOWN = 80
 
 
+@lru_cache(maxsize=256)  # a sweep asks for the same few at every point
 def check_key(key: str) -> KeyPath:
     """The parts of a dotted key. Raises InputError, with a guess, if labs have no such key."""
     parts = re.findall(r"\[(\d{1,6})\]|([^.\[]+|\[)", key)

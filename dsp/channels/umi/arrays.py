@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.channels.umi.scenario import Real
 
@@ -29,6 +30,24 @@ def panel_antennas(bcu_sizes: Sequence[int], rows: int, gap_wavelengths: float =
 
 def element_amplitude(azimuth_deg: Real, zenith_deg: Real) -> Real:
     """The field pattern of one element, which looks at the horizon in the middle of the sector."""
-    off_axis_squared = ((azimuth_deg + 180) % 360 - 180) ** 2 + (zenith_deg - 90) ** 2
+    off_axis_squared = wrapped_deg(azimuth_deg) ** 2 + (zenith_deg - 90) ** 2
     loss_db = np.minimum(12 * off_axis_squared / BEAMWIDTH_DEG**2, FRONT_TO_BACK_DB)
-    return 10 ** ((PEAK_GAIN_DB - loss_db) / 20)
+    return amplitude_of(PEAK_GAIN_DB - loss_db)
+
+
+def amplitude_of(gain_db: Real) -> Real:
+    return np.exp(gain_db * (np.log(10) / 20))  # a power of 10 is slower
+
+
+def wrapped_deg(angle_deg: Real) -> Real:
+    """Into -180° to 180°, without the remainder, which NumPy takes one number at a time."""
+    return angle_deg - 360 * np.rint(angle_deg / 360)
+
+
+def unit_phasors(turns: Real) -> NDArray[np.complex64]:
+    """exp(2πj·turns), by float32 sines, which are ten times as fast as the complex exponential."""
+    radians = (turns - np.rint(turns)).astype(np.float32)
+    radians *= np.float32(2 * np.pi)
+    phasors = np.empty(turns.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(radians), np.sin(radians)
+    return phasors

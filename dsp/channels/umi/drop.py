@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dsp.channels.delays import LEAD_SAMPLES, delay_taps
 from dsp.channels.fading import DOPPLER_SINUSOIDS, FadingChannel, jakes_shifts_hz
-from dsp.channels.umi.arrays import element_amplitude
+from dsp.channels.umi.arrays import element_amplitude, unit_phasors
 from dsp.channels.umi.rays import Rays, draw_rays
 from dsp.channels.umi.scenario import (
     LINE_OF_SIGHT,
@@ -44,7 +44,7 @@ class Drop:
 
     def response(self, frequencies_hz: Real) -> NDArray[np.complex64]:
         """The channel (frequencies, K·N_R, N_T) at offsets from the carrier."""
-        return self._sum_rays(_phasors(-frequencies_hz[:, None, None] * self.rays.delays_s))
+        return self._sum_rays(unit_phasors(-frequencies_hz[:, None, None] * self.rays.delays_s))
 
     def fading_channel(self, sample_rate_hz: float, doppler_hz: float = 0.0) -> FadingChannel:
         """The channel as taps. A ray's Doppler shift is rounded to one of a few sinusoids."""
@@ -69,8 +69,8 @@ class Drop:
         gains = self.amplitudes * element_amplitude(rays.aod_deg, rays.zod_deg) / np.sqrt(2)
         slanted = gains * (rays.from_vertical + np.multiply.outer([1, -1], rays.from_horizontal))
         heights = np.arange(self.user_antennas)[:, None, None, None] / 2
-        arriving = _phasors(heights * np.cos(zoa)) * slanted.astype(np.complex64)
-        starts, offsets = (_phasors(part.T @ directions.mT) for part in _in_runs(places))
+        arriving = unit_phasors(heights * np.cos(zoa)) * slanted.astype(np.complex64)
+        starts, offsets = (unit_phasors(part.T @ directions.mT) for part in _in_runs(places))
         summed = np.empty((users, count * self.user_antennas * 2, places.shape[1]), np.complex64)
         for user in range(users):
             steering = (starts[user, :, None] * offsets[user]).reshape(places.shape[1], -1)
@@ -118,12 +118,3 @@ def _in_runs(places: Real) -> tuple[Real, Real]:
             if np.abs(offsets - offsets[:, :1]).max() < SAME_PLACE_WAVELENGTHS:
                 return runs[:, :, 0], offsets[:, 0]
     return places, np.zeros((2, 1))
-
-
-def _phasors(turns: Real) -> NDArray[np.complex64]:
-    """exp(2πj·turns), by float32 sines, which are ten times as fast as the complex exponential."""
-    radians = (turns - np.rint(turns)).astype(np.float32)
-    radians *= np.float32(2 * np.pi)
-    phasors = np.empty(turns.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(radians), np.sin(radians)
-    return phasors

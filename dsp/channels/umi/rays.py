@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.channels.umi.arrays import amplitude_of, unit_phasors, wrapped_deg
 from dsp.channels.umi.scenario import Real, Scenario, Users
 
 # Table 7.5-3: the 20 rays of a cluster, in units of the cluster's spread.
@@ -70,7 +71,7 @@ def draw_rays(rng: np.random.Generator, users: Users, scenario: Scenario) -> Ray
     ray_delays_s = (delays_s * kept)[..., None] + subclusters * scenario.cluster_delay_spread_s
     amplitudes = np.sqrt(powers * kept / RAY_OFFSETS.size).repeat(RAY_OFFSETS.size, axis=1)
     cross_polar_db = rng.normal(scenario.cross_polar_db, CROSS_POLAR_DEVIATION_DB, amplitudes.shape)
-    phases = np.exp(2j * np.pi * rng.random((2, *amplitudes.shape)))
+    phases = unit_phasors(rng.random((2, *amplitudes.shape)))
     aod, zod = users.azimuth_deg, users.zenith_deg
     aoa, zoa = aod + 180, 180 - zod
     scattered = Rays(
@@ -82,7 +83,7 @@ def draw_rays(rng: np.random.Generator, users: Users, scenario: Scenario) -> Ray
         aoa_deg=angles(aoa, azimuths, users.asa_deg, scenario.cluster_asa_deg),
         zoa_deg=_fold(angles(zoa, zeniths, users.zsa_deg, CLUSTER_ZSA_DEG)),
         from_vertical=amplitudes * phases[0],
-        from_horizontal=amplitudes * phases[1] * 10 ** (-cross_polar_db / 20),
+        from_horizontal=amplitudes * phases[1] * amplitude_of(-cross_polar_db),
     )
     if not direct:
         return scattered
@@ -114,4 +115,4 @@ def _shuffled_offsets(rng: np.random.Generator, subclusters: Real) -> Real:
 
 def _fold(zenith_deg: Real) -> Real:
     """Into 0° to 180°."""
-    return 180 - np.abs(zenith_deg % 360 - 180)
+    return np.abs(wrapped_deg(zenith_deg))
