@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from dsp.constants import TINY
 from dsp.jit import kernel
+from dsp.receiver.equations import energy
 
 # Differences are set against their lower quartile.
 FEWEST_CLEAN = 3  # differences in a frame, below which it passes for a noisy one
@@ -162,8 +163,7 @@ def _neighbours(
     for t in range(symbols):
         power = 0.0
         for a in range(antennas):
-            for k in range(count):
-                power += (tones[a, t, k].conjugate() * tones[a, t, k]).real
+            power += energy(tones[a, t])
         weakest, strongest = min(weakest, power), max(strongest, power)
     return overlaps, by_tone, differences, strongest / weakest
 

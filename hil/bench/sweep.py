@@ -18,6 +18,7 @@ from hil.bench.timing import best_seconds, milliseconds, require_agreement
 from hil.experiments.sweep.symbol_level import Trial, draw_trial, transmit
 from hil.lab import Lab, load_lab
 from hil.lab.channels import channel_draws
+from hil.lab.channels.models import matrix_shape
 
 SNRS_DB = range(0, 31, 2)
 TOLERANCE_ERRORS = 2  # for one matrix: rounding may tip a symbol that lies on a boundary
@@ -27,7 +28,7 @@ Curves = list[list[Lab]]  # by scheme, then by SNR
 
 def sweep_rows() -> Iterator[Row]:
     lab = load_lab("paper", {"air.channel": "rayleigh"})
-    shape = channel_draws(lab).per_batch, lab.users, lab.user_antennas, sum(lab.bcu_sizes)
+    shape = channel_draws(lab).per_batch, *matrix_shape(lab)
     channels = complex_gaussian(np.random.default_rng(1), shape)
     # FD's pseudo-inverses are NumPy's weak spot, so APD is shown alone too.
     for schemes in (("ezf", "apd", "fd"), ("apd",)):

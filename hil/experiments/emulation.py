@@ -43,7 +43,6 @@ def emulate(
     together: bytes a second, or a text like "16.9MB/s".
     """
     rate = None if link_rate is None else _read_link_rate(link_rate)
-    faults = [faults] if isinstance(faults, str) else faults
     air = build_air(lab)
     with serve(air, clock=clock, faults=faults, seed=lab.seed, link_bytes_per_s=rate) as emulator:
         yield EmulatedLab(lab.with_uris(emulator.uris), emulator)

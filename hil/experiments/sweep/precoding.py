@@ -8,16 +8,16 @@ import dsp
 from dsp.channels.fading import complex_gaussian
 from dsp.precoding.schemes import SCHEMES
 from hil.lab import Lab
+from hil.lab.channels.models import matrix_shape
 from hil.lab.schemes import blaming_the_scheme, resolve_scheme
 
 
 def lab_fronthaul(lab: Lab) -> dsp.Fronthaul:
     """The bus traffic of one precoder, counted while it is designed for a random channel."""
-    shape = lab.users, lab.user_antennas, sum(lab.bcu_sizes)
     scheme = resolve_scheme(lab)
     with blaming_the_scheme(lab):
         return dsp.design_precoder(
-            complex_gaussian(np.random.default_rng(0), shape),
+            complex_gaussian(np.random.default_rng(0), matrix_shape(lab)),
             scheme=scheme,
             bcus=list(lab.bcu_sizes),
             streams=lab.link.streams_per_user,
