@@ -2,6 +2,8 @@ import socket
 import threading
 from unittest.mock import Mock
 
+import pytest
+
 from radios.emulator.link import Link
 from radios.emulator.session import Session
 from tests.radios.emulator.rig import rig
@@ -22,4 +24,7 @@ def test_the_line_is_dead_before_a_buffer_goes():
 
 def test_an_emulator_may_be_closed_before_its_block_ends():
     with rig(1) as (emulator, _):
+        port = int(emulator.uris[0].rpartition(":")[2])
         emulator.close()
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", port))
